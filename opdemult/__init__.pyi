@@ -1,0 +1,16 @@
+from . import io as io
+from . import operators as operators
+from . import plot as plot
+from . import processing as processing
+from . import solvers as solvers
+from . import synthetic as synthetic
+from . import testing as testing
+from .core.errors import QualityWarning as QualityWarning
+from .core.errors import TooFewTraces as TooFewTraces
+from .core.gather import Gather as Gather
+from .core.line import ShotLine as ShotLine
+from .core.panel import Panel as Panel
+from .core.separation import Separation as Separation
+from .core.solution import Solution as Solution
+from .core.velocity import Velocity as Velocity
+from .core.velocity import VelocityField as VelocityField

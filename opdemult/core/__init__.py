@@ -1,0 +1,1 @@
+"""Data types and the argument checks that all other packages share."""

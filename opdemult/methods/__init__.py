@@ -1,0 +1,1 @@
+"""Separation methods. Each composes operators, calls a solver and returns a Separation."""

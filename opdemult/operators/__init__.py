@@ -1,0 +1,5 @@
+"""Matrix-free PyLops operators, each with an exact adjoint."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

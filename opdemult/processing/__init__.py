@@ -1,0 +1,5 @@
+"""Conditioning and analysis around a separation: moveout, gain, mutes, stacks and velocity spectra."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

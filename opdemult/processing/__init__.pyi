@@ -1,0 +1,1 @@
+from .nmo import nmo_correct as nmo_correct

@@ -1,0 +1,5 @@
+"""Test data with known truth, made without the library's operators."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,111 @@
+"""A gather: traces side by side, with their offsets."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opdemult.core import checks
+from opdemult.core.errors import TooFewTraces
+from opdemult.core.traces import Traces, read_only
+
+
+class Gather(Traces):
+    """An immutable set of traces on one time axis: a shot, a CMP or a stack.
+
+    Parameters
+    ----------
+    data : array_like, shape (n_traces, n_samples)
+        The samples. float32 and float64 arrays are shared, not copied; integers become float32.
+    dt : float
+        Sample interval in s.
+    offset : array_like, shape (n_traces,), optional
+        Receiver minus source in m, in any order and at any spacing. Leave it out for a stack.
+    t0 : float, optional
+        Time of the first sample in s.
+    headers : mapping, optional
+        Seismic Unix header names, each with one value a trace (or one value for all).
+    live : array_like of bool, optional
+        Which samples, or which traces, were recorded. By default all but dead traces and each trace's leading
+        zeros. Fits in time leave the rest out, and no method writes there.
+    origin : object, optional
+        Set by the readers, so that `io.write` can restore a file's format, units and file headers.
+
+    Examples
+    --------
+    >>> gather = od.Gather(np.ones((3, 500), "float32"), dt=0.004, offset=[100, 200, 300])
+    >>> gather.select(gather.offset > 150)
+    Gather(2 traces x 500 samples, 0 to 1.996 s at 4 ms, float32, offsets 200 to 300 m)
+    """
+
+    _axes = ("n_traces", "n_samples")
+    offset: np.ndarray | None
+
+    def __init__(
+        self,
+        data: ArrayLike,
+        *,
+        dt: float,
+        offset: ArrayLike | None = None,
+        t0: float = 0.0,
+        headers: Mapping[str, ArrayLike] | None = None,
+        live: ArrayLike | None = None,
+        origin: Any = None,
+    ) -> None:
+        super().__init__(data, dt=dt, t0=t0, headers=headers, live=live, origin=origin)
+        if offset is not None:
+            offset = read_only(checks.vector("offset", offset))
+            if offset.size != self.n_traces:
+                hint = "; time must be the last axis, so transpose the data" if offset.size == self.n_samples else ""
+                raise ValueError(f"offset has {offset.size} values, but data has {self.n_traces} traces{hint}")
+        vars(self)["offset"] = offset
+
+    @property
+    def n_traces(self) -> int:
+        """The number of traces."""
+        return self.data.shape[0]
+
+    def select(self, traces: ArrayLike | slice) -> "Gather":
+        """Return some of the traces, with their offsets and headers.
+
+        Parameters
+        ----------
+        traces : slice, array_like of int or array_like of bool
+            Which traces to keep, as a NumPy index.
+        """
+        rows = traces if isinstance(traces, slice) else np.atleast_1d(traces)
+        return Gather(
+            self.data[rows],
+            dt=self.dt,
+            offset=None if self.offset is None else self.offset[rows],
+            t0=self.t0,
+            headers={name: values[rows] for name, values in self.headers.items()},
+            live=self.live[rows],
+            origin=self.origin,
+        )
+
+    def __repr__(self) -> str:
+        offsets = "no offsets" if self.offset is None else f"offsets {self.offset.min():g} to {self.offset.max():g} m"
+        return f"Gather({self.n_traces} traces x {self._describe_time()}, {offsets})"
+
+
+def require_traces(gather: Gather, minimum: int) -> None:
+    """Require enough traces. Dead ones do not count, unless all are dead: methods return such a gather as it is."""
+    checks.instance("gather", gather, Gather)
+    usable = int(gather.live.any(axis=1).sum()) or gather.n_traces
+    if usable < minimum:
+        raise TooFewTraces(f"this method needs at least {minimum} live traces, but the gather has {usable}")
+
+
+def require_offsets(gather: Gather, *, min_traces: int = 1) -> np.ndarray:
+    """Return the offsets of a gather that has enough traces. Where several are needed, the offsets must differ."""
+    require_traces(gather, min_traces)
+    if gather.offset is None:
+        raise ValueError("this method needs offsets, but the gather has none; pass offset= to Gather or to the reader")
+    if min_traces > 1 and np.ptp(gather.offset) == 0:
+        raise ValueError(
+            f"every offset is {gather.offset[0]:g} m, so events have no moveout to tell them apart; "
+            "set the offsets, or sort the traces into shot or CMP gathers"
+        )
+    return gather.offset

@@ -1,0 +1,188 @@
+"""A line of shots, and its sorts into gathers."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opdemult.core import checks
+from opdemult.core.errors import TooFewTraces
+from opdemult.core.gather import Gather
+from opdemult.core.separation import Separation
+from opdemult.core.traces import Traces, read_only
+
+SORTS = ("shot", "receiver", "cdp", "offset")
+
+
+class ShotLine(Traces):
+    """An immutable 2-D line of shots, on a fixed spread or a towed streamer.
+
+    Parameters
+    ----------
+    data : array_like, shape (n_shots, n_receivers, n_samples)
+        The samples.
+    dt : float
+        Sample interval in s.
+    source_x : array_like, shape (n_shots,)
+        Position of each shot along the line in m.
+    receiver_x : array_like, shape (n_receivers,) or (n_shots, n_receivers)
+        Receiver positions in m: one row for a fixed spread, one row a shot for a streamer.
+    t0 : float, optional
+        Time of the first sample in s.
+    headers : mapping, optional
+        Seismic Unix header names, each with an array of shape (n_shots, n_receivers).
+    live : array_like of bool, optional
+        Which samples, or which traces, were recorded. See `Gather`.
+    origin : object, optional
+        Set by the readers. See `Gather`.
+
+    Examples
+    --------
+    >>> shots = 25.0 * np.arange(10)
+    >>> cable = shots[:, None] - 100 - 25.0 * np.arange(6)
+    >>> line = od.ShotLine(np.ones((10, 6, 50)), dt=0.004, source_x=shots, receiver_x=cable)
+    >>> max(gather.n_traces for gather in line.gathers(by="cdp"))
+    3
+    """
+
+    _axes = ("n_shots", "n_receivers", "n_samples")
+    source_x: np.ndarray
+    receiver_x: np.ndarray
+
+    def __init__(
+        self,
+        data: ArrayLike,
+        *,
+        dt: float,
+        source_x: ArrayLike,
+        receiver_x: ArrayLike,
+        t0: float = 0.0,
+        headers: Mapping[str, ArrayLike] | None = None,
+        live: ArrayLike | None = None,
+        origin: Any = None,
+    ) -> None:
+        super().__init__(data, dt=dt, t0=t0, headers=headers, live=live, origin=origin)
+        receivers = checks.finite("receiver_x", checks.real("receiver_x", receiver_x).astype(np.float64))
+        if receivers.shape not in (self.shape[1:2], self.shape[:2]):
+            raise ValueError(
+                f"receiver_x must have the shape {self.shape[1:2]} or {self.shape[:2]}, not {receivers.shape}"
+            )
+        vars(self).update(
+            source_x=read_only(checks.vector("source_x", source_x, size=self.shape[0])),
+            receiver_x=read_only(receivers),
+        )
+
+    @property
+    def offset(self) -> np.ndarray:
+        """Receiver minus source in m, of shape (n_shots, n_receivers)."""
+        return self.receiver_x - self.source_x[:, None]
+
+    @property
+    def midpoint(self) -> np.ndarray:
+        """Midpoints in m, of shape (n_shots, n_receivers)."""
+        return (self.receiver_x + self.source_x[:, None]) / 2
+
+    def gathers(self, *, by: str = "cdp") -> Iterator[Gather]:
+        """Sort the line into gathers.
+
+        Parameters
+        ----------
+        by : {"cdp", "shot", "receiver", "offset"}, optional
+            What the traces of a gather share. Receivers and offsets are binned at the receiver spacing. Midpoints
+            follow the ``cdp`` header, or without one are binned at half that spacing and numbered from 1.
+
+        Yields
+        ------
+        Gather
+            One gather for each bin, in rising order. Its traces are in shot order.
+        """
+        keys = self._keys(by)
+        offset = self.offset
+        headers = {**self.headers, "cdp": self._keys("cdp")}
+        for where in _members(keys):
+            yield Gather(
+                self.data[where],
+                dt=self.dt,
+                offset=offset[where],
+                t0=self.t0,
+                headers={name: values[where] for name, values in headers.items()},
+                live=self.live[where],
+                origin=self.origin,
+            )
+
+    def with_gathers(self, gathers: Iterable[Gather], *, by: str = "cdp") -> "ShotLine":
+        """Sort gathers back into a line: the inverse of `gathers`.
+
+        Parameters
+        ----------
+        gathers : iterable of Gather
+            As many gathers as `gathers` gives for the same sort, with the same shapes and in the same order.
+        by : {"cdp", "shot", "receiver", "offset"}, optional
+            The sort that they came from.
+        """
+        data, live = np.empty_like(self.data), np.empty(self.shape, bool)
+        members, supplied = _members(self._keys(by)), iter(gathers)
+        for index, where in enumerate(members):
+            gather = next(supplied, None)
+            expected = (len(where[0]), self.n_samples)
+            if gather is None or checks.instance("each gather", gather, Gather).shape != expected:
+                found = "is missing" if gather is None else f"has the shape {gather.shape}"
+                raise ValueError(f"{by} gather {index} of {len(members)} {found}; the line needs {expected} there")
+            data[where], live[where] = gather.data, gather.live
+        if next(supplied, None) is not None:
+            raise ValueError(f"there are more gathers than the {len(members)} of the line's {by} sort")
+        return self.with_data(data, live=live)
+
+    def map(self, function: Callable[[Gather], Gather | Separation], *, by: str = "cdp") -> "ShotLine":
+        """Sort, apply a function to each gather, and sort back.
+
+        Parameters
+        ----------
+        function : callable
+            Takes a `Gather` and returns one of the same shape, or a `Separation`, whose signal is kept. A gather for
+            which it raises `TooFewTraces` passes through.
+        by : {"cdp", "shot", "receiver", "offset"}, optional
+            The sort; see `gathers`.
+        """
+
+        def apply(gather: Gather) -> Gather:
+            try:
+                result = function(gather)
+            except TooFewTraces:
+                return gather
+            return result.signal if isinstance(result, Separation) else result
+
+        return self.with_gathers(map(apply, self.gathers(by=by)), by=by)
+
+    def _keys(self, by: str) -> np.ndarray:
+        checks.choice("by", by, SORTS)
+        if by == "shot":
+            return np.indices(self.shape[:2])[0]
+        if by == "cdp" and np.ptp(self.headers.get("cdp", 0)) > 0:
+            return self.headers["cdp"]
+        steps = np.diff(np.sort(self.receiver_x), axis=-1) if self.shape[1] > 1 else np.diff(np.sort(self.source_x))
+        spacing = np.median(steps[steps > 0]) if (steps > 0).any() else 1.0
+        if by == "cdp":
+            return _bin_numbers(self.midpoint, spacing / 2)
+        return _bin_numbers(self.offset if by == "offset" else self.offset + self.source_x[:, None], spacing)
+
+    def __repr__(self) -> str:
+        return (
+            f"ShotLine({self.shape[0]} shots x {self.shape[1]} receivers x {self._describe_time()}, "
+            f"offsets {self.offset.min():g} to {self.offset.max():g} m)"
+        )
+
+
+def _bin_numbers(position: np.ndarray, spacing: float) -> np.ndarray:
+    cycles = (position - position.min()) / spacing
+    # Centre the bins on the positions' circular mean, so that navigation scatter does not split a cluster.
+    centre = np.angle(np.exp(2j * np.pi * cycles).sum()) / (2 * np.pi)
+    bins = np.floor(cycles - centre + 0.5).astype(np.int64)
+    return bins - bins.min() + 1
+
+
+def _members(keys: np.ndarray) -> list[tuple[np.ndarray, ...]]:
+    order = np.argsort(keys, axis=None, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(keys.ravel()[order])) + 1)
+    return [np.unravel_index(group, keys.shape) for group in groups]

@@ -1,0 +1,60 @@
+"""Spreading large arrays over the cores with plain threads.
+
+Kernels release the GIL, so threads are enough. Numba's own ``parallel=True`` is avoided because it can abort the
+process when it is called from several threads.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import pairwise
+
+# Starting a thread costs about as much as this many multiply-adds.
+WORK_PER_THREAD = 2e7
+
+_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+
+
+def core_count() -> int:
+    """Return the number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count(work: float = float("inf")) -> int:
+    """Return how many threads to use for so many multiply-adds, within `limit_threads` and the usual variables."""
+    limit = _limit.get()
+    if limit is None:
+        settings = (os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
+        limit = next((int(value) for value in settings if value.isdigit()), core_count())
+    return max(1, int(min(limit, work / WORK_PER_THREAD)))
+
+
+@contextmanager
+def limit_threads(count: int) -> Iterator[None]:
+    """Cap the threads that the library starts from the calling thread. BLAS has its own limit."""
+    token = _limit.set(count)
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+def run_in_blocks(function: Callable[[int, int], object], size: int, *, work: float) -> None:
+    """Call ``function(start, stop)`` over blocks that cover ``range(size)``, in threads if the work repays it."""
+    count = min(thread_count(work), size)
+    if count <= 1:
+        function(0, size)
+        return
+
+    def run(start: int, stop: int) -> None:
+        with limit_threads(1):
+            function(start, stop)
+
+    first, *others = pairwise(size * block // count for block in range(count + 1))
+    with ThreadPoolExecutor(count - 1) as pool:
+        futures = [pool.submit(run, *block) for block in others]
+        run(*first)
+        for future in futures:
+            future.result()

@@ -1,0 +1,120 @@
+"""Stacking velocity as a function of time, and of position along a line."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opdemult.core import checks
+from opdemult.core.gather import Gather
+from opdemult.core.traces import Frozen, read_only
+
+LATEST_PICK = 60.0  # s; anything later is in milliseconds
+
+
+class Velocity(Frozen):
+    """A stacking velocity function: linear between picks, and constant beyond them.
+
+    Parameters
+    ----------
+    time : array_like
+        Zero-offset two-way times of the picks in s, increasing.
+    velocity : array_like
+        The velocity at each pick in m/s.
+    eta : float or array_like, optional
+        Anellipticity, for all picks or for each. Without it moveout is hyperbolic.
+
+    Examples
+    --------
+    >>> float(od.Velocity([0, 2], [1500, 2500])(1.0))
+    2000.0
+    """
+
+    time: np.ndarray
+    velocity: np.ndarray
+    eta: np.ndarray | None
+
+    def __init__(self, time: ArrayLike, velocity: ArrayLike, *, eta: ArrayLike | None = None) -> None:
+        times, speeds = checks.increasing("time", time), checks.velocities("velocity", velocity)
+        if speeds.size != times.size:
+            raise ValueError(f"there are {times.size} times but {speeds.size} velocities; give one for each")
+        if times[-1] > LATEST_PICK:
+            raise ValueError(f"time reaches {times[-1]:g}, which looks like milliseconds; give it in seconds")
+        if eta is not None:
+            eta = read_only(checks.broadcast("eta", eta, times.shape).astype(np.float64))
+            if eta.min() <= -0.5 or eta.max() > 2:
+                raise ValueError(f"eta must be a fraction in (-0.5, 2], but runs from {eta.min():g} to {eta.max():g}")
+        vars(self).update(time=read_only(times), velocity=read_only(speeds), eta=eta)
+
+    def __call__(self, time: ArrayLike) -> np.ndarray:
+        """Return the velocity in m/s at times in s."""
+        return np.interp(np.asarray(time, float), self.time, self.velocity)
+
+    def eta_at(self, time: ArrayLike) -> np.ndarray:
+        """Return the anellipticity at times in s, which is zero for a hyperbolic function."""
+        return np.interp(np.asarray(time, float), self.time, 0 * self.time if self.eta is None else self.eta)
+
+    def __repr__(self) -> str:
+        picks = ", ".join(f"{time:g} s: {velocity:.0f} m/s" for time, velocity in zip(self.time, self.velocity))
+        return f"Velocity({picks}{'' if self.eta is None else ', with eta'})"
+
+
+class VelocityField(Frozen):
+    """Velocity functions along a line: linear between picked locations, and constant beyond them.
+
+    Parameters
+    ----------
+    functions : mapping of int to Velocity
+        The function picked at each CDP number.
+
+    Examples
+    --------
+    >>> field = od.VelocityField({100: od.Velocity([0], [1500]), 300: od.Velocity([0], [1700])})
+    >>> field.at(200)
+    Velocity(0 s: 1600 m/s)
+    """
+
+    functions: Mapping[int, Velocity]
+
+    def __init__(self, functions: Mapping[int, Velocity]) -> None:
+        if not functions:
+            raise ValueError("functions is empty; give at least one CDP number with its Velocity")
+        for cdp, function in functions.items():
+            checks.number("each CDP number", cdp)
+            checks.instance(f"the function at CDP {cdp}", function, Velocity)
+        vars(self)["functions"] = dict(sorted(functions.items()))
+
+    def at(self, cdp: float) -> Velocity:
+        """Return the function at a CDP number."""
+        locations, functions = list(self.functions), list(self.functions.values())
+        index, fraction = divmod(float(np.interp(checks.number("cdp", cdp), locations, range(len(locations)))), 1)
+        left = functions[int(index)]
+        if fraction == 0:
+            return left
+        right = functions[int(index) + 1]
+        time = np.union1d(left.time, right.time)
+        hyperbolic = left.eta is None and right.eta is None
+        eta = None if hyperbolic else (1 - fraction) * left.eta_at(time) + fraction * right.eta_at(time)
+        return Velocity(time, (1 - fraction) * left(time) + fraction * right(time), eta=eta)
+
+    def __repr__(self) -> str:
+        return f"VelocityField({len(self.functions)} functions, CDP {min(self.functions)} to {max(self.functions)})"
+
+
+VelocityLike: TypeAlias = float | Velocity | VelocityField
+
+
+def as_velocity(value: VelocityLike, gather: Gather | None = None, *, name: str = "velocity") -> Velocity:
+    """Return the function that a number, a function or a field gives for a gather."""
+    if isinstance(value, Velocity):
+        return value
+    if not isinstance(value, VelocityField):
+        if np.ndim(value):
+            raise TypeError(f"{name} must be a number, a Velocity or a VelocityField; use Velocity(time, velocity)")
+        return Velocity([0.0], [checks.velocity(name, value)])
+    if len(value.functions) == 1:
+        return next(iter(value.functions.values()))
+    if gather is None or "cdp" not in gather.headers:
+        raise ValueError(f"{name} varies along the line, but there is no cdp header to look it up by; use .at(cdp)")
+    return value.at(float(np.median(gather.headers["cdp"])))

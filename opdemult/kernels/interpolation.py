@@ -1,0 +1,49 @@
+"""Band-limited resampling of traces at arbitrary positions, with a tabulated windowed sinc."""
+
+import numpy as np
+
+from opdemult.kernels.jit import kernel
+
+TAPS = 12
+PHASES = 1024
+
+
+def _sinc_table() -> np.ndarray:
+    distance = np.arange(TAPS) - (TAPS // 2 - 1) - np.arange(PHASES + 1)[:, None] / PHASES
+    shape = 6.0  # Kaiser's parameter: errors stay near -55 dB up to two thirds of the Nyquist frequency.
+    return np.sinc(distance) * np.i0(shape * np.sqrt(1 - (2 * distance / TAPS) ** 2)) / np.i0(shape)
+
+
+SINC = _sinc_table()
+
+
+@kernel
+def _locate(position: float, size: int) -> tuple[int, int, int, int]:
+    """Return the first sample under the sinc, the table's row, and the range of taps inside the trace."""
+    if not -TAPS < position < size + TAPS:  # NaN lands here too.
+        return 0, 0, 0, 0
+    whole = int(np.floor(position))
+    first = whole - (TAPS // 2 - 1)
+    return first, int((position - whole) * PHASES + 0.5), max(0, -first), min(TAPS, size - first)
+
+
+@kernel
+def interpolate(traces: np.ndarray, position: np.ndarray, out: np.ndarray) -> None:
+    """Set ``out[i, j]`` to trace ``i`` at the fractional sample ``position[i, j]``: zero outside it, or for NaN."""
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            first, phase, start, stop = _locate(position[i, j], traces.shape[1])
+            total = 0.0
+            for tap in range(start, stop):
+                total += SINC[phase, tap] * traces[i, first + tap]
+            out[i, j] = total
+
+
+@kernel
+def spread(values: np.ndarray, position: np.ndarray, traces: np.ndarray) -> None:
+    """Add the adjoint of `interpolate` to `traces`."""
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            first, phase, start, stop = _locate(position[i, j], traces.shape[1])
+            for tap in range(start, stop):
+                traces[i, first + tap] += SINC[phase, tap] * values[i, j]

@@ -1,0 +1,84 @@
+"""Conjugate gradients on the normal equations: the one iteration behind every solver.
+
+It is written here because the ready-made ones break the library's conventions. PyLops' ``cgls`` has an absolute
+tolerance, its ``lsqr`` returns NaN for zero data, and both set a process-wide flag that is unsafe in threads. SciPy's
+``lsqr`` and ``lsmr`` work in float64 and offer neither a callback nor a history.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from opdemult.core.solution import Solution
+from opdemult.kernels import vectors
+from opdemult.solvers.linear_maps import LinearMap, as_real, energy
+
+# One goal of the fit: a map, and what it should give.
+Goal = tuple[LinearMap, np.ndarray]
+
+
+def cgls(
+    goals: Sequence[Goal],
+    *,
+    iterations: int,
+    tolerance: float,
+    min_improvement: float = 0.0,
+    reference: float | None = None,
+    after_step: Callable[[Callable[[], np.ndarray]], object] | None = None,
+) -> Solution:
+    """Minimise the sum of ``|A x - b|**2`` over the goals, from zero.
+
+    Misfits are relative to the norm `reference`, by default that of the targets. `after_step` gets a function that
+    returns the current estimate, and stops the iteration by returning True.
+    """
+    maps = [linear for linear, _ in goals]
+    # Unit targets keep float32 in range whatever the scale of the data.
+    scale = float(sum(energy(target) for _, target in goals) ** 0.5)
+    residuals = [target / (scale or 1.0) for _, target in goals]
+    unit = scale / (reference or scale or 1.0)
+
+    def descent() -> np.ndarray:
+        first, *others = (linear.adjoint(residual) for linear, residual in zip(maps, residuals))
+        return sum(others, first)
+
+    direction = descent().copy()
+    estimate, real = np.zeros_like(direction), as_real(direction).dtype.type
+    slope = first_slope = _finite(energy(direction))
+    misfit, history = 1.0, [unit]
+    reason = "tolerance" if slope == 0 or unit <= tolerance else ""
+    while not reason and len(history) <= iterations:
+        images = [linear.forward(direction) for linear in maps]
+        curvature = _finite(sum(map(energy, images)))
+        if curvature == 0:
+            reason = "stalled"
+            break
+        step = slope / curvature
+        vectors.add_scaled(as_real(estimate), real(step), as_real(direction))
+        for residual, image in zip(residuals, images):
+            vectors.add_scaled(as_real(residual), real(-step), as_real(image))
+        previous, misfit = misfit, sum(map(energy, residuals))
+        if misfit > 1.001 * previous:
+            # A true step never raises the misfit: rounding has taken over, or the adjoint is wrong.
+            vectors.add_scaled(as_real(estimate), real(-step), as_real(direction))
+            reason = "stalled" if slope < 1e-8 * first_slope else "diverged"
+            break
+        history.append(unit * misfit**0.5)
+        if after_step is not None and after_step(lambda: scale * estimate) in (True,):
+            reason = "callback"
+        elif history[-1] <= tolerance:
+            reason = "tolerance"
+        elif min_improvement and previous - misfit < min_improvement * previous:
+            reason = "stalled"
+        else:
+            gradient = descent()
+            previous_slope, slope = slope, _finite(energy(gradient))
+            if slope <= tolerance**2 * first_slope:
+                reason = "tolerance"
+            vectors.scale_and_add(as_real(direction), real(slope / previous_slope), as_real(gradient))
+    return Solution(scale * estimate, np.array(history), reason or "iterations")
+
+
+def _finite(value: float) -> float:
+    if not np.isfinite(value):
+        raise ValueError("the operator returned NaN or infinity; check it with opdemult.testing.check_operator")
+    return float(value)

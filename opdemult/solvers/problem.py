@@ -1,0 +1,107 @@
+"""A checked least-squares problem, which can be solved again and again with other weights."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opdemult.core import checks
+from opdemult.core.solution import Solution
+from opdemult.solvers import linear_maps
+from opdemult.solvers.conjugate_gradients import Goal, cgls
+from opdemult.solvers.linear_maps import IDENTITY, LinearMap, as_operator, energy, flat, from_operator, from_weights
+from opdemult.solvers.progress import Report
+
+
+class Problem:
+    """The terms of ``|W (A m - d)|**2 + (damping |W A|)**2 |m|**2 + sum |R m - r|**2``, with ``m = P u``."""
+
+    def __init__(
+        self,
+        op: Any,
+        data: ArrayLike,
+        *,
+        damping: float = 0.0,
+        regularizers: Sequence[Any] = (),
+        weight: Any = None,
+        preconditioner: Any = None,
+    ) -> None:
+        self.op = as_operator("op", op)
+        self.dtype = linear_maps.working_dtype(self.op, data)
+        self.dims, self.damping = tuple(self.op.dims), checks.number("damping", damping, minimum=0)
+        self.target = flat("data", data, self.op.dimsd, self.dtype)
+        self.fit = from_operator(self.op, self.dtype)
+        if weight is not None:
+            # An operator without a shape of its own takes the data's.
+            weigh = self._factor("weight", weight, np.shape(data) if np.ndim(data) > 1 else self.op.dimsd, side=1)
+            self.fit, self.target = weigh @ self.fit, weigh.forward(self.target)
+        self.preconditioner = IDENTITY
+        if preconditioner is not None:
+            self.preconditioner = self._factor("preconditioner", preconditioner, self.dims, side=0)
+        if not isinstance(regularizers, list | tuple):
+            raise TypeError("regularizers must be a list of operators or (operator, target) pairs")
+        self.regularizers = [self._regularizer(item) for item in regularizers]
+
+    @cached_property
+    def norm(self) -> float:
+        """The largest singular value of the weighted operator."""
+        return linear_maps.largest_singular_value(self.fit, self.op.shape[1], self.dtype)
+
+    def model(self, name: str, value: ArrayLike | None) -> np.ndarray | None:
+        """Return a user's model as a flat vector."""
+        return None if value is None else flat(name, value, self.dims, self.dtype)
+
+    def solve(
+        self,
+        *,
+        iterations: int,
+        tolerance: float,
+        min_improvement: float = 0.0,
+        initial: np.ndarray | None = None,
+        model_weight: LinearMap = IDENTITY,
+        data_weight: LinearMap = IDENTITY,
+        damping: float | None = None,
+        report: Report | None = None,
+    ) -> Solution:
+        """Solve for the change from `initial`, with further weights on the two sides."""
+        goals = [(data_weight @ self.fit, data_weight.forward(self.target)), *self.regularizers]
+        if damping := self.damping if damping is None else damping:
+            size = self.op.shape[1]
+            goals.append(
+                (from_weights("damping", damping * self.norm, (size,), self.dtype), np.zeros(size, self.dtype))
+            )
+        reference = sum(energy(target) for _, target in goals) ** 0.5
+        if initial is not None:
+            goals = [(linear, target - linear.forward(initial)) for linear, target in goals]
+        substitution = model_weight @ self.preconditioner
+
+        def to_model(unknowns: np.ndarray) -> np.ndarray:
+            change = substitution.forward(unknowns)
+            return (change if initial is None else initial + change).reshape(self.dims)
+
+        solution = cgls(
+            [(linear @ substitution, target) for linear, target in goals],
+            iterations=checks.count("iterations", iterations),
+            tolerance=checks.number("tolerance", tolerance, minimum=0),
+            min_improvement=checks.number("min_improvement", min_improvement, minimum=0, maximum=1),
+            reference=reference,
+            after_step=None if report is None else lambda current: report(lambda: to_model(current())),
+        )
+        return Solution(to_model(solution.model), solution.history, solution.reason)
+
+    def _factor(self, name: str, value: Any, shape: tuple[int, ...], *, side: int) -> LinearMap:
+        if not hasattr(value, "matvec"):
+            return from_weights(name, value, shape, self.dtype)
+        if value.shape[side] != np.prod(shape):
+            raise ValueError(f"{name} is a {value.shape} operator, which does not fit an array of shape {shape}")
+        return from_operator(as_operator(name, value), self.dtype)
+
+    def _regularizer(self, item: Any) -> Goal:
+        rough, target = item if isinstance(item, list | tuple) else (item, None)
+        rough = as_operator("each regularizer", rough)
+        linear = self._factor("a regularizer", rough, self.dims, side=1)
+        if target is None:
+            return linear, np.zeros(rough.shape[0], self.dtype)
+        return linear, flat("a regularizer's target", target, rough.dimsd, self.dtype)

@@ -1,0 +1,36 @@
+"""What the benchmarks share: timing beside a peer, and peak memory."""
+
+import time
+import tracemalloc
+
+
+def best_times(*calls, rounds=5, clock=time.perf_counter):
+    """The least time of each call in seconds. They run in turns after a warm-up, so all meet the same machine."""
+    best = [float("inf")] * len(calls)
+    for round_ in range(rounds + 1):
+        for index, call in enumerate(calls):
+            start = clock()
+            call()
+            if round_:
+                best[index] = min(best[index], clock() - start)
+    return best
+
+
+def peak_memory(call):
+    """The most that a call allocates at once, in MB."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def print_table(title, heading, rows):
+    """Print a Markdown table."""
+    print(f"\n### {title}\n")
+    for row in (heading, ["---"] * len(heading), *rows):
+        print(
+            "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |",
+            flush=True,
+        )

@@ -1,0 +1,39 @@
+"""Every exported operator keeps the contract. Each module in examples/ lists small instances of one family."""
+
+import importlib
+from pathlib import Path
+
+import numpy as np
+import pylops
+import pytest
+import scipy.sparse.linalg
+
+import opdemult as od
+
+EXAMPLES = {
+    name: build
+    for path in sorted(Path(__file__).with_name("examples").glob("*.py"))
+    for name, build in importlib.import_module(f"tests.operators.examples.{path.stem}").EXAMPLES.items()
+}
+
+
+def test_every_exported_operator_has_an_example():
+    exported = [getattr(od.operators, name) for name in od.operators.__all__]
+    operators = {item for item in exported if isinstance(item, type) and issubclass(item, pylops.LinearOperator)}
+    assert operators - {od.operators.Operator} - {type(build("float32")) for build in EXAMPLES.values()} == set()
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_contract(name, dtype):
+    op = EXAMPLES[name](dtype)
+    assert np.finfo(op.dtype).dtype == dtype
+    od.testing.check_operator(op)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_other_libraries_can_invert_it(name):
+    op = EXAMPLES[name]("float64")
+    data = op.matvec(np.random.default_rng(0).standard_normal(op.shape[1]).astype(op.dtype))
+    for model in scipy.sparse.linalg.lsqr(op, data, iter_lim=5)[0], pylops.cgls(op, data, niter=5, tol=0)[0]:
+        assert np.linalg.norm(op.matvec(model.ravel()) - data) < 0.9 * np.linalg.norm(data)

@@ -1,0 +1,69 @@
+"""What the pictures share: axes, the clip, and images on uneven grids."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
+
+from opdemult.core import checks
+
+CLIP_PERCENTILE = 99.0
+GAP = 3.0  # A step of more than this many times its neighbours' is left blank.
+FEWEST_COLUMNS = 1000
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5.0, 6.0)) -> Axes:
+    """Return the caller's axes, or those of a new figure."""
+    return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else checks.instance("ax", ax, Axes)
+
+
+def label(ax: Axes, horizontal: str, vertical: str, title: str | None) -> None:
+    """Name the axes, with few enough ticks for a narrow picture."""
+    ax.set(xlabel=horizontal, ylabel=vertical)
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=horizontal == "Trace", min_n_ticks=1))
+    if title is not None:
+        ax.set_title(title)
+
+
+def clip_level(data: np.ndarray, clip: float | None, percentile: float = CLIP_PERCENTILE) -> float:
+    """Return the amplitude at which a picture saturates: the caller's, or a percentile of the non-zero samples."""
+    if clip is not None:
+        return checks.positive("clip", clip)
+    size = np.abs(data[data != 0])
+    if size.size == 0:
+        return 1.0
+    # Noise-free synthetics are mostly the vanishing tails of wavelets, which would set a clip of nearly nothing.
+    return float(np.percentile(size[size >= 1e-6 * size.max()], percentile))
+
+
+def image(ax: Axes, data: np.ndarray, position: np.ndarray, time: np.ndarray, **style: Any) -> AxesImage:
+    """Draw one column for each row of `data` at its position, in any order and spacing, with time downward."""
+    order = np.argsort(position, kind="stable")
+    columns, left, right = _columns(position[order])
+    shown = np.ma.masked_array(data[order[columns]], np.broadcast_to(columns[:, None] < 0, (len(columns), len(time))))
+    half = (time[1] - time[0]) / 2 if len(time) > 1 else 0.002
+    extent = (left, right, time[-1] + half, time[0] - half)
+    return ax.imshow(shown.T, extent=extent, aspect="auto", origin="upper", **style)
+
+
+def _columns(position: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """Return the row nearest each column of an even grid, or -1 in a gap, and the grid's two edges.
+
+    An uneven mesh would do the same, but it draws far more slowly and is not smoothed when it shrinks.
+    """
+    steps = np.diff(position)
+    if not steps.any():
+        return np.arange(len(position)), position[0] - 0.5, position[0] + 0.5
+    if np.ptp(steps) <= 0.1 * steps.mean():
+        return np.arange(len(position)), position[0] - steps.mean() / 2, position[-1] + steps.mean() / 2
+    padded = np.pad(steps, 1, mode="reflect")
+    usual = np.maximum(np.minimum(padded[:-2], padded[2:]), np.median(steps[steps > 0]))
+    reach = np.where(steps > GAP * usual, usual, steps) / 2
+    starts, stops = position - np.r_[reach[0], reach], position + np.r_[reach, reach[-1]]
+    edges = np.linspace(starts[0], stops[-1], max(FEWEST_COLUMNS, 2 * len(position)) + 1)
+    centres = (edges[:-1] + edges[1:]) / 2
+    nearest = np.searchsorted(starts, centres, side="right") - 1
+    return np.where(centres <= stops[nearest], nearest, -1), starts[0], stops[-1]

@@ -1,0 +1,69 @@
+"""Zero-phase band-pass filters."""
+
+import numpy as np
+import scipy.fft
+from numpy.typing import ArrayLike
+
+from opdemult.core import checks
+from opdemult.core.gather import Gather
+from opdemult.core.line import ShotLine
+from opdemult.core.separation import Data
+from opdemult.core.tapers import ramp
+from opdemult.core.threads import thread_count
+
+
+def bandpass(gather: Data, *, band: ArrayLike, time: ArrayLike | None = None, taper: float = 0.5) -> Data:
+    """Keep a band of frequencies, which may change with time, without shifting phase.
+
+    Parameters
+    ----------
+    gather : Gather or ShotLine
+        The traces.
+    band : pair of float, or array_like of shape (n_times, 2)
+        (low, high) in Hz, passed in full. A low of 0 gives a high cut, and a high at or above the Nyquist frequency
+        gives a low cut. With `time`, one pair for each time.
+    time : array_like, optional
+        The times in s at which each band holds. The filtered traces are blended linearly between them.
+    taper : float, optional
+        Width in octaves of the raised-cosine slopes, which lie outside the band.
+
+    Returns
+    -------
+    Gather or ShotLine
+        The filtered traces.
+
+    Examples
+    --------
+    >>> time = 0.004 * np.arange(1000)
+    >>> swell = od.Gather([np.cos(2 * np.pi * 2 * time)], dt=0.004)
+    >>> bool(np.abs(od.processing.bandpass(swell, band=(8, 60)).data[0, 250:750]).max() < 0.01)
+    True
+    """
+    checks.instance("gather", gather, Gather, ShotLine)
+    times = np.zeros(1) if time is None else checks.increasing("time", time)
+    pairs = np.atleast_2d(checks.real("band", band))
+    if pairs.shape != (len(times), 2):
+        raise ValueError(
+            f"band must be (low, high) in Hz, or one such pair for each value of time; its shape is {pairs.shape}, "
+            f"with {0 if time is None else len(times)} times"
+        )
+    bands = [checks.band(pair, gather.dt) for pair in pairs]
+    taper = checks.number("taper", taper, minimum=0, maximum=10)
+
+    size = scipy.fft.next_fast_len(2 * gather.n_samples, real=True)
+    workers = thread_count(50.0 * gather.data.size)
+    frequency = scipy.fft.rfftfreq(size, gather.dt)
+    spectrum = scipy.fft.rfft(gather.data, size, workers=workers)
+    filtered = np.zeros_like(gather.data)
+    for limits, share in zip(bands, np.eye(len(bands))):
+        passed = spectrum * band_response(frequency, limits, taper).astype(gather.dtype)
+        weight = np.interp(gather.time, times, share).astype(gather.dtype)
+        filtered += weight * scipy.fft.irfft(passed, size, workers=workers)[..., : gather.n_samples]
+    return gather.with_data(filtered * gather.live)
+
+
+def band_response(frequency: np.ndarray, band: tuple[float, float], taper: float = 0.5) -> np.ndarray:
+    """Return weights that are 1 within a band and fall to 0 over `taper` octaves on either side."""
+    low, high = band
+    below, above = low * (1 - 2**-taper), high * (2**taper - 1)
+    return (1 - ramp(low - frequency, below)) * (1 - ramp(frequency - high, above))

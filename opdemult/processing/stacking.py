@@ -1,0 +1,106 @@
+"""The stack, plain or weighted by offset."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opdemult.core import checks
+from opdemult.core.gather import Gather, require_offsets
+from opdemult.core.line import ShotLine
+from opdemult.core.velocity import VelocityLike
+from opdemult.processing.nmo import nmo_correct
+
+
+def stack(
+    gather: Gather | ShotLine,
+    *,
+    velocity: VelocityLike | None = None,
+    max_stretch: float | None = 0.5,
+    offset_power: float = 0.0,
+    weight: ArrayLike | Callable[[np.ndarray], ArrayLike] | None = None,
+) -> Gather:
+    r"""Average the live samples of a CMP gather into one trace.
+
+    Parameters
+    ----------
+    gather : Gather or ShotLine
+        A CMP gather, or a line, which gives one trace for each CMP.
+    velocity : float, Velocity or VelocityField, optional
+        Stacking velocity in m/s. Leave it out if the moveout is already corrected.
+    max_stretch : float or None, optional
+        The stretch mute of that correction, as a fraction.
+    offset_power : float, optional
+        Weight each trace by this power of its absolute offset. Corrected multiples are nearly flat at near offsets,
+        so 0.5 to 1 weakens them; 1 weights all parts of a parabolic moveout equally.
+    weight : array_like or callable, optional
+        Further weights, none negative: one a trace, one a sample, or a function of the offsets in m.
+
+    Returns
+    -------
+    Gather
+        The stack, without offsets. It has the headers of the nearest trace, with ``offset`` zero and the fold in
+        ``nhs``.
+
+    Notes
+    -----
+    The stack is :math:`\sum_x w\, d / \sum_x w` over the live samples at each time, so a flat event keeps its
+    amplitude through mutes and dead traces.
+
+    Examples
+    --------
+    >>> gather = od.Gather([[4.0, 4.0], [0.0, 8.0]], dt=0.004, offset=[100, 300])
+    >>> od.processing.stack(gather).data, od.processing.stack(gather, offset_power=1).data
+    (array([[4., 6.]]), array([[4., 7.]]))
+    """
+    checks.instance("gather", gather, Gather, ShotLine)
+    checks.number("offset_power", offset_power, minimum=0, maximum=10)
+    if isinstance(gather, ShotLine):
+        if weight is not None and not callable(weight):
+            raise TypeError("the gathers of a line differ in fold, so weight must be a function of the offsets")
+        return _side_by_side(
+            [
+                stack(each, velocity=velocity, max_stretch=max_stretch, offset_power=offset_power, weight=weight)
+                for each in gather.gathers(by="cdp")
+            ]
+        )
+    weights = _weights(gather, weight, offset_power)
+    if velocity is not None:
+        gather = nmo_correct(gather, velocity=velocity, max_stretch=max_stretch)
+    weights = weights * gather.live
+    total = weights.sum(axis=0)
+    return stacked_trace(gather, (weights * gather.data).sum(axis=0) / np.where(total > 0, total, 1), total > 0)
+
+
+def stacked_trace(gather: Gather, samples: np.ndarray, live: np.ndarray) -> Gather:
+    """Return one trace that stands for a whole gather, with its headers."""
+    nearest = 0 if gather.offset is None else np.abs(gather.offset).argmin()
+    headers = {name: values[nearest] for name, values in gather.headers.items()}
+    headers.update(offset=0, nhs=gather.live.any(axis=1).sum())
+    data = samples[None].astype(gather.dtype)
+    return Gather(data, dt=gather.dt, t0=gather.t0, headers=headers, live=live[None], origin=gather.origin)
+
+
+def _weights(gather: Gather, weight: ArrayLike | Callable[[np.ndarray], ArrayLike] | None, power: float) -> np.ndarray:
+    if callable(weight):
+        weight = weight(require_offsets(gather))
+    given = checks.real("weight", 1.0 if weight is None else weight)
+    weights = checks.broadcast("weight", given[:, None] if given.ndim == 1 else given, gather.shape)
+    if given.min() < 0:
+        raise ValueError(f"weight must not be negative, but includes {given.min():g}")
+    if power:
+        # A trace at zero offset keeps a little weight, for the times at which it alone is live.
+        weights = weights * np.maximum(np.abs(require_offsets(gather)), 1.0)[:, None] ** power
+    return weights
+
+
+def _side_by_side(traces: list[Gather]) -> Gather:
+    first = traces[0]
+    return Gather(
+        np.concatenate([trace.data for trace in traces]),
+        dt=first.dt,
+        t0=first.t0,
+        headers={name: np.concatenate([trace.headers[name] for trace in traces]) for name in first.headers},
+        live=np.concatenate([trace.live for trace in traces]),
+        origin=first.origin,
+    )

@@ -1,0 +1,175 @@
+"""Figures of merit for a separation: against a known truth, and without one."""
+
+import numpy as np
+import scipy.ndimage
+from numpy.typing import ArrayLike
+
+from opdemult.core import checks
+from opdemult.core.separation import Separation
+from opdemult.core.traces import Traces, require_same_sampling
+
+__all__ = ["energy_removed", "leakage", "local_similarity", "snr"]
+
+# Traces and seconds: about two wavelets, over enough traces that crossing events average out.
+DEFAULT_WINDOW = (15, 0.1)
+# Energy this far below an array's mean counts as silence, where nothing resembles anything.
+SILENCE = 1e-2
+
+
+def snr(truth: Traces | ArrayLike, estimate: Separation | Traces | ArrayLike) -> float:
+    r"""Return the signal-to-error ratio of an estimate in dB.
+
+    Parameters
+    ----------
+    truth : Gather, ShotLine or array_like
+        The right answer :math:`s`.
+    estimate : Separation, Gather, ShotLine or array_like
+        The estimate :math:`\hat s`, of the same shape. Of a `Separation`, the signal is taken.
+
+    Returns
+    -------
+    float
+        :math:`10 \log_{10} (\|s\|^2 / \|\hat s - s\|^2)`, which is infinite for an exact estimate.
+
+    Examples
+    --------
+    >>> round(od.qc.snr([3.0, 4.0], [3.3, 4.4]), 1)
+    20.0
+    """
+    estimate = estimate.signal if isinstance(estimate, Separation) else estimate
+    if isinstance(truth, Traces) and isinstance(estimate, Traces):
+        require_same_sampling("estimate", estimate, truth)
+    right, found = (
+        item.data if isinstance(item, Traces) else checks.samples(name, item)
+        for name, item in (("truth", truth), ("estimate", estimate))
+    )
+    if right.shape != found.shape:
+        raise ValueError(f"estimate has the shape {found.shape}, but truth has {right.shape}")
+    if not right.any():
+        raise ValueError("truth is all zeros, so there is no signal to measure the error against")
+    return _decibels(_energy(right), _energy(found - right))
+
+
+def energy_removed(result: Separation, *, between: tuple[float, float] | None = None) -> float:
+    r"""Return how far a separation lowered the energy, in dB.
+
+    More is not always better: a method that damages primaries removes the most. Read it beside `leakage`.
+
+    Parameters
+    ----------
+    result : Separation
+        What a method returned.
+    between : tuple of float, optional
+        The first and last time to count, in s. By default the whole trace.
+
+    Returns
+    -------
+    float
+        :math:`10 \log_{10} (\|d\|^2 / \|s\|^2)` for the input :math:`d` and the signal :math:`s`.
+
+    Examples
+    --------
+    >>> gather = od.Gather(np.ones((2, 100)), dt=0.004)
+    >>> round(od.qc.energy_removed(od.Separation.from_noise(gather, 0.5 * gather.data)), 1)
+    6.0
+    """
+    time = checks.instance("result", result, Separation).signal.time
+    first, last = (-np.inf, np.inf) if between is None else checks.vector("between", between, size=2)
+    span = slice(np.searchsorted(time, first - 1e-9), np.searchsorted(time, last + 1e-9))
+    if not time[span].size:
+        raise ValueError(f"between={between} holds no sample of traces that run from {time[0]:g} to {time[-1]:g} s")
+    signal = result.signal.data[..., span]
+    return _decibels(_energy(signal + result.noise.data[..., span]), _energy(signal))
+
+
+def local_similarity(first: Traces, second: Traces, *, window: tuple[float, float] | None = None) -> np.ndarray:
+    r"""Return how alike two gathers or lines are around each sample, from 0 to 1.
+
+    Parameters
+    ----------
+    first, second : Gather or ShotLine
+        The two, sampled alike. Their scales and signs do not matter.
+    window : tuple of float, optional
+        The size of the neighbourhood in (traces, seconds). By default 15 traces by 0.1 s.
+
+    Returns
+    -------
+    numpy.ndarray
+        The map, in the shape of the data. It is zero where either is silent.
+
+    Notes
+    -----
+    With :math:`\langle \cdot \rangle` a mean under a Gaussian whose standard deviation is a third of the window, the
+    similarity is the geometric mean of the two local least-squares ratios, :math:`a / b` and :math:`b / a`:
+
+    .. math:: c = \frac{|\langle a b \rangle|}{\sqrt{(\langle a^2 \rangle + \epsilon_a)
+              (\langle b^2 \rangle + \epsilon_b)}} .
+
+    Each :math:`\epsilon` is 1% of the gather's mean square.
+
+    References
+    ----------
+    Fomel (2007), Local seismic attributes, Geophysics 72.
+
+    Examples
+    --------
+    >>> gather = od.Gather(np.random.default_rng(0).standard_normal((20, 100)), dt=0.004)
+    >>> bool(od.qc.local_similarity(gather, gather.with_data(-3 * gather.data)).min() > 0.98)
+    True
+    """
+    if not isinstance(first, Traces):
+        raise TypeError(f"first must be a Gather or ShotLine, not {type(first).__name__}")
+    require_same_sampling("second", second, first)
+    default = DEFAULT_WINDOW[0], DEFAULT_WINDOW[1] / first.dt
+    sigma = np.divide(default if window is None else checks.window(window, first.shape, first.dt), 3)
+    similarity = np.empty(first.shape, first.dtype)
+    for shot in np.ndindex(first.shape[:-2]):
+        a, b = (item.data[shot].astype(np.float64) for item in (first, second))
+        a, b = (x / (np.sqrt(np.mean(x * x)) or 1.0) for x in (a, b))
+        ab, aa, bb = (scipy.ndimage.gaussian_filter(product, sigma, truncate=3) for product in (a * b, a * a, b * b))
+        similarity[shot] = np.abs(ab) / np.sqrt((aa + SILENCE) * (bb + SILENCE))
+    return similarity
+
+
+def leakage(result: Separation, *, window: tuple[float, float] | None = None) -> np.ndarray:
+    """Map where the same event is in both the signal and the noise: a damaged primary, or a multiple left in part.
+
+    It needs no truth. An event that went wholly to the wrong side leaves no trace in it.
+
+    Parameters
+    ----------
+    result : Separation
+        What a method returned.
+    window : tuple of float, optional
+        The size of the neighbourhood in (traces, seconds). By default 15 traces by 0.1 s.
+
+    Returns
+    -------
+    numpy.ndarray
+        The `local_similarity` of signal and noise, from 0 to 1. Unrelated events that cross stay below about 0.4.
+
+    References
+    ----------
+    Chen and Fomel (2015), Random noise attenuation using local signal-and-noise orthogonalization, Geophysics 80.
+
+    Examples
+    --------
+    >>> gather = od.Gather(np.random.default_rng(0).standard_normal((20, 100)), dt=0.004)
+    >>> damaged = od.Separation.from_noise(gather, 0.2 * gather.data)
+    >>> bool(od.qc.leakage(damaged).mean() > 0.9)
+    True
+    """
+    checks.instance("result", result, Separation)
+    return local_similarity(result.signal, result.noise, window=window)
+
+
+def _energy(array: np.ndarray) -> float:
+    # Summed in float64, without a float64 copy of a whole line.
+    return float(np.einsum("i,i->", array.ravel(), array.ravel(), dtype=np.float64))
+
+
+def _decibels(energy: float, reference: float) -> float:
+    if energy == reference:
+        return 0.0
+    with np.errstate(divide="ignore"):
+        return float(10 * (np.log10(energy) - np.log10(reference)))

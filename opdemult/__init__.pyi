@@ -2,9 +2,11 @@ from . import io as io
 from . import operators as operators
 from . import plot as plot
 from . import processing as processing
+from . import qc as qc
 from . import solvers as solvers
 from . import synthetic as synthetic
 from . import testing as testing
+from .core.dispersion import Dispersion as Dispersion
 from .core.errors import QualityWarning as QualityWarning
 from .core.errors import TooFewTraces as TooFewTraces
 from .core.gather import Gather as Gather
@@ -14,3 +16,6 @@ from .core.separation import Separation as Separation
 from .core.solution import Solution as Solution
 from .core.velocity import Velocity as Velocity
 from .core.velocity import VelocityField as VelocityField
+from .core.waveguide import Waveguide as Waveguide
+from .methods.adaptive import adaptive_subtract as adaptive_subtract
+from .methods.radon_separation import radon_separate as radon_separate

@@ -1,4 +1,10 @@
+from .avo import AVORadon as AVORadon
 from .base import Operator as Operator
+from .delay_radon import DelayRadon as DelayRadon
+from .delay_radon import LinearRadon as LinearRadon
+from .delay_radon import ParabolicRadon as ParabolicRadon
+from .matching import MatchingFilter as MatchingFilter
 from .normal_moveout import NormalMoveout as NormalMoveout
+from .phase_shift import PhaseShift as PhaseShift
 from .radon_base import RadonOperator as RadonOperator
 from .resampling import Resampling as Resampling

@@ -1,0 +1,103 @@
+"""Sums of delayed traces in the frequency domain, with no trigonometry in the inner loops.
+
+With evenly spaced curves the delay of curve ``k`` on trace ``x`` is ``first[x] + k * step[x]``, so the sum over curves
+is a polynomial in the step's phase factor. Four traces go through each loop together, which hides the latency of the
+recursion; the last trace is repeated to fill the group.
+"""
+
+import numpy as np
+
+from opdemult.kernels.jit import kernel
+from opdemult.kernels.simd import LANES, splat
+from opdemult.kernels.tiles import add_product, get, plus, put, times, times_conjugate
+
+
+@kernel
+def phase_factors(delay: np.ndarray, first_frequency: float, df: float, out: np.ndarray) -> None:
+    """Fill tiles with ``exp(-2j pi f delay[row])``, turning each lane on from tile to tile in float64."""
+    real, imag = np.empty(LANES), np.empty(LANES)
+    for row in range(delay.size):
+        angle = -2 * np.pi * delay[row]
+        start = np.exp(1j * angle * first_frequency) if first_frequency else 1 + 0j
+        next_lane, next_tile = np.exp(1j * angle * df), 1 + 0j
+        for lane in range(LANES):
+            factor = start * next_tile
+            real[lane], imag[lane] = factor.real, factor.imag
+            next_tile *= next_lane
+        for tile in range(out.shape[0]):
+            for lane in range(LANES):
+                a, b = real[lane], imag[lane]
+                out[tile, row, 0, lane], out[tile, row, 1, lane] = a, b
+                real[lane], imag[lane] = (
+                    a * next_tile.real - b * next_tile.imag,
+                    a * next_tile.imag + b * next_tile.real,
+                )
+
+
+@kernel
+def phase_matrices(delay: np.ndarray, first_frequency: float, df: float, out: np.ndarray) -> None:
+    """Set ``out[n] = exp(-2j pi f[n] delay)``, turning on from frequency to frequency in float64."""
+    factor, turn = np.exp(-2j * np.pi * first_frequency * delay), np.exp(-2j * np.pi * df * delay)
+    for n in range(out.shape[0]):
+        for i in range(delay.size):
+            out[n, i] = factor[i]
+            factor[i] *= turn[i]
+
+
+@kernel
+def spread_even(model: np.ndarray, first: np.ndarray, step: np.ndarray, data: np.ndarray) -> None:
+    """Set ``data[x] = first[x] * sum(model[k] * step[x]**k)`` by Horner's rule. All arrays are tiled."""
+    last, zero = data.shape[1] - 1, splat(data, 0)
+    for tile in range(data.shape[0]):
+        for x0 in range(0, last + 1, 4):
+            x1, x2, x3 = min(x0 + 1, last), min(x0 + 2, last), min(x0 + 3, last)
+            z0, z1, z2, z3 = get(step, tile, x0), get(step, tile, x1), get(step, tile, x2), get(step, tile, x3)
+            d0 = d1 = d2 = d3 = (zero, zero)
+            for k in range(model.shape[1] - 1, -1, -1):
+                m = get(model, tile, k)
+                d0, d1 = add_product(m, d0, z0), add_product(m, d1, z1)
+                d2, d3 = add_product(m, d2, z2), add_product(m, d3, z3)
+            for x, d in ((x0, d0), (x1, d1), (x2, d2), (x3, d3)):
+                put(data, tile, x, times(d, get(first, tile, x)))
+
+
+@kernel
+def stack_even(data: np.ndarray, first: np.ndarray, step: np.ndarray, model: np.ndarray) -> None:
+    """Add ``sum(data[x] * conj(first[x] * step[x]**k))`` to ``model[k]``: the adjoint of `spread_even`."""
+    last, zero = data.shape[1] - 1, splat(data, 0)
+    for tile in range(data.shape[0]):
+        for x0 in range(0, last + 1, 4):
+            x1, x2, x3 = min(x0 + 1, last), min(x0 + 2, last), min(x0 + 3, last)
+            z0, z1, z2, z3 = get(step, tile, x0), get(step, tile, x1), get(step, tile, x2), get(step, tile, x3)
+            d0 = times_conjugate(get(data, tile, x0), get(first, tile, x0))
+            d1 = times_conjugate(get(data, tile, x1), get(first, tile, x1)) if x1 > x0 else (zero, zero)
+            d2 = times_conjugate(get(data, tile, x2), get(first, tile, x2)) if x2 > x1 else (zero, zero)
+            d3 = times_conjugate(get(data, tile, x3), get(first, tile, x3)) if x3 > x2 else (zero, zero)
+            for k in range(model.shape[1]):
+                put(model, tile, k, plus(get(model, tile, k), plus(plus(d0, d1), plus(d2, d3))))
+                d0, d1 = times_conjugate(d0, z0), times_conjugate(d1, z1)
+                d2, d3 = times_conjugate(d2, z2), times_conjugate(d3, z3)
+
+
+@kernel
+def sum_uneven(
+    source: np.ndarray, delay: np.ndarray, first_frequency: float, df: float, start: int, stop: int, out: np.ndarray
+) -> None:
+    """Set ``out[i] = sum(source[j] * exp(-2j pi f delay[i, j]))`` from row `start` to `stop`, for any table.
+
+    The adjoint is the same sum with the table transposed and negated.
+    """
+    factors = np.empty((1, source.shape[1], 2, LANES), out.dtype)
+    turns = np.empty(source.shape[1], np.complex128)
+    zero = splat(out, 0)
+    for i in range(start, stop):
+        phase_factors(delay[i], first_frequency, df, factors)
+        for j in range(source.shape[1]):
+            turns[j] = np.exp(-2j * np.pi * LANES * df * delay[i, j])
+        for tile in range(out.shape[0]):
+            total = (zero, zero)
+            for j in range(source.shape[1]):
+                factor = get(factors, 0, j)
+                total = plus(total, times(get(source, tile, j), factor))
+                put(factors, 0, j, times(factor, (splat(out, turns[j].real), splat(out, turns[j].imag))))
+            put(out, tile, i, total)

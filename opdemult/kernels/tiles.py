@@ -1,0 +1,98 @@
+"""Spectra in tiles: sixteen frequencies side by side in lanes, with real and imaginary parts apart.
+
+A tiled array has the shape (n_tiles, n_rows, 2, LANES). One tile of a panel fits the first-level cache, and every
+frequency is independent, so a recursion over rows runs on all its lanes at once.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from opdemult.kernels.jit import kernel
+from opdemult.kernels.simd import LANES, load, store
+
+Pair = tuple[Any, Any]  # The real and imaginary lanes of sixteen complex numbers.
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """Return zeros that start on a cache line, so that no load of lanes straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def to_tiles(spectrum: np.ndarray, bins: range) -> np.ndarray:
+    """Return the columns `bins` of a complex (n_rows, n_frequencies) array as tiles, filled up with zeros."""
+    tiles = aligned_zeros((-(-len(bins) // LANES), len(spectrum), 2, LANES), spectrum.real.dtype)
+    _pack(np.ascontiguousarray(spectrum), bins.start, bins.stop, tiles)
+    return tiles
+
+
+def from_tiles(tiles: np.ndarray, bins: range, n_frequencies: int) -> np.ndarray:
+    """Return the complex array that has the tiles in its columns `bins`, and zeros elsewhere."""
+    spectrum = np.zeros((tiles.shape[1], n_frequencies), np.result_type(tiles.dtype, np.complex64))
+    _unpack(tiles, bins.start, bins.stop, spectrum)
+    return spectrum
+
+
+@kernel
+def _pack(spectrum: np.ndarray, start: int, stop: int, tiles: np.ndarray) -> None:
+    for row in range(tiles.shape[1]):
+        for tile in range(tiles.shape[0]):
+            values = spectrum[row, start + tile * LANES : stop]
+            for lane in range(min(LANES, values.size)):
+                tiles[tile, row, 0, lane], tiles[tile, row, 1, lane] = values[lane].real, values[lane].imag
+
+
+@kernel
+def _unpack(tiles: np.ndarray, start: int, stop: int, spectrum: np.ndarray) -> None:
+    for row in range(tiles.shape[1]):
+        for tile in range(tiles.shape[0]):
+            values = spectrum[row, start + tile * LANES : stop]
+            for lane in range(min(LANES, values.size)):
+                values[lane] = complex(tiles[tile, row, 0, lane], tiles[tile, row, 1, lane])
+
+
+@kernel
+def get(tiles: np.ndarray, tile: int, row: int) -> Pair:
+    """Load one row of a tile."""
+    return load(tiles, (tile, row, 0, 0)), load(tiles, (tile, row, 1, 0))
+
+
+@kernel
+def put(tiles: np.ndarray, tile: int, row: int, value: Pair) -> None:
+    """Store one row of a tile."""
+    store(tiles, (tile, row, 0, 0), value[0])
+    store(tiles, (tile, row, 1, 0), value[1])
+
+
+@kernel
+def plus(a: Pair, b: Pair) -> Pair:
+    """Return ``a + b``."""
+    return a[0] + b[0], a[1] + b[1]
+
+
+@kernel
+def times(a: Pair, b: Pair) -> Pair:
+    """Return ``a * b``."""
+    return a[0] * b[0] - a[1] * b[1], a[1] * b[0] + a[0] * b[1]
+
+
+@kernel
+def times_conjugate(a: Pair, b: Pair) -> Pair:
+    """Return ``a * conj(b)``."""
+    return a[0] * b[0] + a[1] * b[1], a[1] * b[0] - a[0] * b[1]
+
+
+@kernel
+def add_product(total: Pair, a: Pair, b: Pair) -> Pair:
+    """Return ``total + a * b``."""
+    return total[0] + a[0] * b[0] - a[1] * b[1], total[1] + a[1] * b[0] + a[0] * b[1]
+
+
+@kernel
+def add_product_conjugate(total: Pair, a: Pair, b: Pair) -> Pair:
+    """Return ``total + a * conj(b)``."""
+    return total[0] + a[0] * b[0] + a[1] * b[1], total[1] + a[1] * b[0] - a[0] * b[1]

@@ -1,0 +1,69 @@
+"""A delay-table Radon transform on only those blocks of its panel that are in use."""
+
+import numpy as np
+
+from opdemult.core.threads import run_in_blocks
+from opdemult.kernels import delay_blocks
+from opdemult.kernels.delay_blocks import PHASES, TAPS
+from opdemult.kernels.simd import LANES
+from opdemult.kernels.tiles import aligned_zeros
+from opdemult.operators.base import Operator
+
+MAX_TERMS = 3
+
+
+class DelayBlocks(Operator):
+    """The columns of a delay-table transform, with up to three amplitude terms, that cover a support.
+
+    The model is a list of blocks of 16 samples. ``index`` gives each unknown's flat position in the whole model, or
+    -1 past the end of a trace. The columns agree with the whole transform's to 50 dB up to half the Nyquist frequency,
+    and to 30 dB up to 0.8 of it.
+    """
+
+    def __init__(self, delay: np.ndarray, dt: float, basis: np.ndarray, support: np.ndarray) -> None:
+        (n_terms, n_traces), (n_curves, n_samples) = basis.shape, support.shape
+        used = np.logical_or.reduceat(support, np.arange(0, n_samples, LANES), axis=1)
+        curve, block = np.nonzero(used)
+        self.start, self.bounds = LANES * block, np.searchsorted(curve, np.arange(n_curves + 1))
+
+        self.basis = np.zeros((n_traces, MAX_TERMS))
+        self.basis[:, :n_terms] = basis.T
+        term = np.arange(1 if n_terms == 1 else MAX_TERMS)[:, None]
+        sample = self.start[:, None, None] + np.arange(LANES)
+        index = (term * n_curves + curve[:, None, None]) * n_samples + sample
+        self.index = np.where((sample < n_samples) & (term < n_terms), index, -1)
+
+        # Curves that miss the record altogether are held just outside it, which bounds the work space.
+        self.padded = -(-n_samples // (4 * LANES)) * 4 * LANES
+        shift = np.clip(delay / dt, -self.padded - 2 * TAPS, self.padded + 2 * TAPS)
+        self.margin = LANES * int(np.ceil(max(-shift.min(), 0) / LANES) + 1)
+        self.position = PHASES * (shift + self.margin)
+        self.length = self.margin + self.padded + LANES * int(np.ceil(max(shift.max(), 0) / LANES) + 2)
+        self.work = 2.0 * n_traces * (8 * self.index.size / term.size + PHASES * TAPS * self.padded)
+        super().__init__(self.index.shape, (n_traces, n_samples), dtype=basis.dtype)
+
+    def forward(self, model: np.ndarray) -> np.ndarray:
+        """Spread the blocks along their curves."""
+        data = np.empty((self.dimsd[0], self.padded), self.dtype)
+        run_in_blocks(
+            lambda a, b: delay_blocks.spread_blocks(model, *self._tables(a, b), data[a:b]), len(data), work=self.work
+        )
+        return data[:, : self.dimsd[1]]
+
+    def backward(self, data: np.ndarray) -> np.ndarray:
+        """Stack the gather along the blocks' curves."""
+        padded = np.zeros((len(data), self.padded + 2 * TAPS), self.dtype)
+        padded[:, TAPS : TAPS + data.shape[1]] = data
+        sums: dict[int, np.ndarray] = {}
+
+        def stack(a: int, b: int) -> None:
+            sums[a] = aligned_zeros(self.dims, self.dtype)
+            delay_blocks.stack_blocks(padded[a:b], *self._tables(a, b), sums[a])
+
+        run_in_blocks(stack, len(data), work=self.work)
+        first, *others = (sums[a] for a in sorted(sums))
+        return sum(others, first)
+
+    def _tables(self, a: int, b: int) -> tuple:
+        fine = aligned_zeros((PHASES * self.length,), self.dtype)
+        return self.start, self.bounds, self.position[a:b], self.basis[a:b], self.margin, fine

@@ -12,7 +12,7 @@ plus the margin that keeps it positive, in quarter samples.
 import numpy as np
 
 from opdemult.kernels.jit import kernel
-from opdemult.kernels.simd import LANES, load, splat, store
+from opdemult.kernels.lanes import LANES, load, splat, store
 
 PHASES = 4
 TAPS = 16

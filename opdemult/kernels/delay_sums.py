@@ -8,7 +8,7 @@ recursion; the last trace is repeated to fill the group.
 import numpy as np
 
 from opdemult.kernels.jit import kernel
-from opdemult.kernels.simd import LANES, splat
+from opdemult.kernels.lanes import LANES, splat
 from opdemult.kernels.tiles import add_product, get, plus, put, times, times_conjugate
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from opdemult.kernels.jit import kernel
-from opdemult.kernels.simd import splat
+from opdemult.kernels.lanes import splat
 from opdemult.kernels.tiles import add_product, add_product_conjugate, get, put
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from opdemult.kernels.jit import kernel
-from opdemult.kernels.simd import LANES, load, store
+from opdemult.kernels.lanes import LANES, load, store
 
 Pair = tuple[Any, Any]  # The real and imaginary lanes of sixteen complex numbers.
 

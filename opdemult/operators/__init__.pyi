@@ -4,6 +4,7 @@ from .delay_radon import DelayRadon as DelayRadon
 from .delay_radon import LinearRadon as LinearRadon
 from .delay_radon import ParabolicRadon as ParabolicRadon
 from .matching import MatchingFilter as MatchingFilter
+from .multidimensional import MultidimensionalConvolution as MultidimensionalConvolution
 from .normal_moveout import NormalMoveout as NormalMoveout
 from .phase_shift import PhaseShift as PhaseShift
 from .radon_base import RadonOperator as RadonOperator

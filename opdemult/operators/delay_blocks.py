@@ -5,7 +5,7 @@ import numpy as np
 from opdemult.core.threads import run_in_blocks
 from opdemult.kernels import delay_blocks
 from opdemult.kernels.delay_blocks import PHASES, TAPS
-from opdemult.kernels.simd import LANES
+from opdemult.kernels.lanes import LANES
 from opdemult.kernels.tiles import aligned_zeros
 from opdemult.operators.base import Operator
 

@@ -7,7 +7,7 @@ import scipy.fft
 
 from opdemult.core.threads import run_in_blocks, thread_count
 from opdemult.kernels import delay_sums, levinson
-from opdemult.kernels.simd import LANES
+from opdemult.kernels.lanes import LANES
 from opdemult.kernels.tiles import aligned_zeros, from_tiles, to_tiles
 
 _TAIL = 16  # Samples left for the tails of fractional delays.

@@ -2,7 +2,9 @@ from .dispersion import dispersion_image as dispersion_image
 from .frequency_filter import bandpass as bandpass
 from .gain import agc as agc
 from .gain import time_gain as time_gain
+from .line_grid import LineGrid as LineGrid
 from .mutes import inside_mute as inside_mute
 from .mutes import outer_mute as outer_mute
 from .nmo import nmo_correct as nmo_correct
+from .regularization import Regularization as Regularization
 from .stacking import stack as stack

@@ -1,0 +1,233 @@
+"""Multidimensional convolution: a matrix product at each frequency."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import as_strided
+from numpy.typing import ArrayLike, DTypeLike
+
+from opdemult.core import checks
+from opdemult.core.threads import run_in_blocks, thread_count
+from opdemult.operators.base import Operator
+
+WavenumberFilter = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+# A block of shots is transformed, multiplied and transformed back before the next, so memory does not grow with the
+# line. A band's block is a parallelogram in a dense rectangle, and a short one wastes less arithmetic on the corners.
+SHOTS_PER_DENSE_BLOCK = 192
+SHOTS_PER_BANDED_BLOCK = 64
+BYTES_IN_CACHE = 2**20
+
+
+class MultidimensionalConvolution(Operator):
+    r"""Convolve shots with a kernel in time, and sum over the surface position that joins them.
+
+    Parameters
+    ----------
+    kernel : array_like, shape (n_positions, n_receivers, n_samples)
+        One shot for each position of a regular grid.
+    dt : float
+        Sample interval in s.
+    dx : float
+        Grid spacing in m.
+    banded : bool, optional
+        The kernel, the model and the data hold offsets instead of receivers: ``array[s, j]`` is shot ``s`` at the
+        position ``s + j - h``, with ``2 h + 1`` columns. Positions beyond the kernel's shots count as zero. Time and
+        memory then grow in proportion to the length of the line.
+    shots : slice, optional
+        The kernel's positions at which the model has shots. By default all. In the dense form only their number
+        matters, and it may exceed the kernel's.
+    t0 : float, optional
+        Time of the kernel's first sample in s. The model and the data share one time axis, whatever its origin.
+    band : (float, float), optional
+        Keep only these frequencies, in Hz. Time and memory fall in proportion.
+    wavenumber_filter : callable, optional
+        A filter :math:`K` along the model's receivers, such as an obliquity factor. It is called with a column of
+        frequencies in Hz and a row of wavenumbers in rad/m, and must be even in the wavenumber.
+    dtype : dtype, optional
+        float32 or float64. By default the kernel's.
+
+    Notes
+    -----
+    The forward convolves the model :math:`m` with the kernel :math:`g`, and the adjoint correlates:
+
+    .. math::
+
+        d(s, r, t) = \Delta x \Delta t \sum_{k, u} m(s, k, u) \, g(k, r, t - u), \qquad
+        m(s, k, u) = \Delta x \Delta t \sum_{r, t} d(s, r, t) \, g(k, r, t - u).
+
+    At one frequency these are the matrix products :math:`M K G` and :math:`D G^H K^H`. PyLops' ``MDC`` is not used
+    because it wraps around in time, has no banded form and is several times slower.
+
+    References
+    ----------
+    Verschuur, Berkhout and Wapenaar (1992), Adaptive surface-related multiple elimination, Geophysics 57.
+
+    Examples
+    --------
+    >>> floor = np.zeros((3, 3, 50), "float32")
+    >>> floor[:, :, 20] = 1
+    >>> bounce = od.operators.MultidimensionalConvolution(floor, dt=0.004, dx=12.5)
+    >>> int((bounce @ floor)[0, 2].argmax())
+    40
+    """
+
+    def __init__(
+        self,
+        kernel: ArrayLike,
+        *,
+        dt: float,
+        dx: float,
+        banded: bool = False,
+        shots: slice | None = None,
+        t0: float = 0.0,
+        band: tuple[float, float] | None = None,
+        wavenumber_filter: WavenumberFilter | None = None,
+        dtype: DTypeLike | None = None,
+    ) -> None:
+        samples = checks.samples("kernel", kernel)
+        if samples.ndim != 3:
+            raise ValueError(f"kernel must have the shape (n_positions, n_receivers, n_samples), not {samples.shape}")
+        n_positions, width, n_samples = samples.shape
+        if banded and width % 2 == 0:
+            raise ValueError(f"a banded kernel needs an odd number of offsets, with zero in the middle, not {width}")
+        self.dt, self.dx, self.t0 = checks.interval(dt), checks.positive("dx", dx), checks.number("t0", t0)
+        self.banded, self._shots = bool(banded), _shot_range(shots, n_positions, banded)
+        super().__init__(
+            (len(self._shots), width if banded else n_positions, n_samples),
+            (len(self._shots), width, n_samples),
+            dtype=checks.float_dtype(samples.dtype if dtype is None else dtype),
+        )
+        self._complex = np.result_type(self.dtype, np.complex64)
+        self._n_fft = scipy.fft.next_fast_len(2 * n_samples - 1 + int(np.ceil(abs(self.t0) / self.dt)), real=True)
+        frequency = scipy.fft.rfftfreq(self._n_fft, self.dt)
+        low, high = checks.band(band, self.dt)
+        self._band = slice(int(np.searchsorted(frequency, low)), int(np.searchsorted(frequency, high * 1.000001)))
+        frequency = frequency[self._band]
+        if frequency.size == 0:
+            raise ValueError(f"band=({low:g}, {high:g}) Hz holds no frequency of so short a record; widen it")
+        self._kernel = self._to_frequency(samples.astype(self.dtype, copy=False))
+        self._kernel *= (self.dx * self.dt * np.exp(-2j * np.pi * frequency * self.t0)).astype(self._complex)[
+            :, None, None
+        ]
+        self._lateral = None if wavenumber_filter is None else self._lateral_response(wavenumber_filter, frequency)
+
+    def forward(self, model: np.ndarray) -> np.ndarray:
+        """Convolve with the kernel."""
+        data = np.empty(self.dimsd, self.dtype)
+        for rows in self._blocks():
+            spectra = self._to_frequency(model[rows])
+            self._filter_receivers(spectra)
+            self._to_time(self._multiply(spectra, rows, transpose=False), data[rows])
+        return data
+
+    def backward(self, data: np.ndarray) -> np.ndarray:
+        """Correlate with the kernel."""
+        model = np.empty(self.dims, self.dtype)
+        for rows in self._blocks():
+            # Conjugating the traces on the way in and out spares a conjugated copy of the kernel.
+            spectra = self._multiply(self._to_frequency(data[rows], conjugate=True), rows, transpose=True)
+            self._filter_receivers(spectra)
+            self._to_time(spectra, model[rows], conjugate=True)
+        return model
+
+    def _blocks(self) -> Iterator[slice]:
+        n_shots = self.dims[0]
+        count = -(-n_shots // (SHOTS_PER_BANDED_BLOCK if self.banded else SHOTS_PER_DENSE_BLOCK))
+        return (slice(*ends) for ends in pairwise(n_shots * block // count for block in range(count + 1)))
+
+    def _to_frequency(self, shots: np.ndarray, *, conjugate: bool = False) -> np.ndarray:
+        """Return spectra with frequency first. One shot at a time is transposed while it is in the cache."""
+        spectra = np.empty((self._band.stop - self._band.start, *shots.shape[:2]), self._complex)
+
+        def transform(start: int, stop: int) -> None:
+            padded = np.zeros((shots.shape[1], self._n_fft), self.dtype)
+            for shot in range(start, stop):
+                padded[:, : shots.shape[2]] = shots[shot]
+                spectrum = scipy.fft.rfft(padded)
+                spectra[:, shot] = (np.conjugate(spectrum, out=spectrum) if conjugate else spectrum)[:, self._band].T
+
+        run_in_blocks(transform, len(shots), work=50 * shots.size)
+        return spectra
+
+    def _to_time(self, spectra: np.ndarray, shots: np.ndarray, *, conjugate: bool = False) -> None:
+        def transform(start: int, stop: int) -> None:
+            spectrum = np.zeros((self._n_fft // 2 + 1, shots.shape[1]), self._complex)
+            for shot in range(start, stop):
+                (np.conjugate if conjugate else np.positive)(spectra[:, shot], out=spectrum[self._band])
+                shots[shot] = scipy.fft.irfft(spectrum.T, self._n_fft)[:, : shots.shape[2]]
+
+        run_in_blocks(transform, len(shots), work=50 * shots.size)
+
+    def _multiply(self, spectra: np.ndarray, rows: slice, *, transpose: bool) -> np.ndarray:
+        """Multiply by the kernel or its transpose at each frequency, in place where the shapes allow."""
+        if self.banded:
+            return _banded_product(spectra, self._kernel, self._shots[rows].start, transpose)
+        kernel = self._kernel.mT if transpose else self._kernel
+        if kernel.shape[1] != kernel.shape[2]:
+            return spectra @ kernel
+        for chunk in _chunks(len(spectra), spectra[0].nbytes):
+            spectra[chunk] = spectra[chunk] @ kernel[chunk]
+        return spectra
+
+    def _lateral_response(self, function: WavenumberFilter, frequency: np.ndarray) -> np.ndarray:
+        """Sample the filter finely, and keep only the lags that a shot can hold, so that nothing wraps around."""
+        width = self.dims[1]
+        half = scipy.fft.next_fast_len(max(4 * width, 512))
+        response = function(frequency[:, None], np.linspace(0, np.pi / self.dx, half + 1))
+        response = np.broadcast_to(checks.finite("wavenumber_filter", np.asarray(response)), (frequency.size, half + 1))
+        taps = np.zeros((frequency.size, scipy.fft.next_fast_len(2 * width - 1)), complex)
+        taps[:, :width] = scipy.fft.idct(response, type=1)[:, :width]
+        taps[:, :-width:-1] = taps[:, 1:width]
+        return scipy.fft.fft(taps)[:, None].astype(self._complex)
+
+    def _filter_receivers(self, spectra: np.ndarray) -> None:
+        if self._lateral is None:
+            return
+        for chunk in _chunks(len(spectra), spectra[0].nbytes):
+            workers = thread_count(200 * spectra[chunk].size)
+            waves = scipy.fft.fft(spectra[chunk], self._lateral.shape[-1], workers=workers)
+            waves *= self._lateral[chunk]
+            spectra[chunk] = scipy.fft.ifft(waves, overwrite_x=True, workers=workers)[..., : spectra.shape[-1]]
+
+
+def _shot_range(shots: slice | None, n_positions: int, banded: bool) -> range:
+    if shots is None:
+        return range(n_positions)
+    checks.instance("shots", shots, slice)
+    span = range(shots.start or 0, n_positions if shots.stop is None else shots.stop)
+    if shots.step not in (None, 1) or not span or span.start < 0 or (banded and span.stop > n_positions):
+        raise ValueError(f"shots={shots} must be a run of the kernel's {n_positions} positions, counted from 0")
+    return span
+
+
+def _chunks(n_frequencies: int, bytes_each: int) -> Iterator[slice]:
+    step = max(1, BYTES_IN_CACHE // bytes_each)
+    return (slice(start, min(start + step, n_frequencies)) for start in range(0, n_frequencies, step))
+
+
+def _diagonals(matrices: np.ndarray, width: int) -> np.ndarray:
+    """View ``matrices[f, i, i + j]`` as ``[f, i, j]``."""
+    by_frequency, by_row, by_column = matrices.strides
+    return as_strided(matrices, (*matrices.shape[:2], width), (by_frequency, by_row + by_column, by_column))
+
+
+def _banded_product(spectra: np.ndarray, kernel: np.ndarray, first: int, transpose: bool) -> np.ndarray:
+    """Spread a block of shots and the kernel under it into dense matrices, multiply, and read the band back."""
+    n_shots, width = spectra.shape[1:]
+    reach = width // 2
+    low, high = max(first - reach, 0), min(first + n_shots + reach, kernel.shape[1])
+    span, inside = high - low, slice(low - first + reach, high - first + reach)
+    chunks = list(_chunks(len(spectra), span * (span + width) * spectra.itemsize))
+    shots, product = np.zeros((2, chunks[0].stop, n_shots, n_shots + 2 * reach), spectra.dtype)
+    tile = np.zeros((chunks[0].stop, span, span + 2 * reach), spectra.dtype)
+    for chunk in chunks:
+        size = chunk.stop - chunk.start
+        _diagonals(shots, width)[:size] = spectra[chunk]
+        _diagonals(tile, width)[:size] = kernel[chunk, low:high]
+        square = tile[:size, :, reach : reach + span]
+        np.matmul(shots[:size, :, inside], square.mT if transpose else square, out=product[:size, :, inside])
+        spectra[chunk] = _diagonals(product, width)[:size]
+    return spectra

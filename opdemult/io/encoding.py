@@ -1,0 +1,158 @@
+"""From a gather or a line to a file's trace records."""
+
+import sys
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from opdemult.core import checks
+from opdemult.core.errors import QualityWarning
+from opdemult.core.gather import Gather
+from opdemult.core.traces import Traces
+from opdemult.io import file_header, headers
+from opdemult.io.decoding import states_interval
+from opdemult.io.fields import HEADER_SIZE, SCALED, byte_swap
+from opdemult.io.headers import RAW, SAMPLING, TraceHeaders
+from opdemult.io.layout import Layout
+from opdemult.io.samples import CODES, FLOATS, FORMATS, IEEE, encode_samples
+from opdemult.io.trace_file import PathLike
+
+SUFFIXES = {".su": "su", ".sgy": "segy", ".segy": "segy", ".seg": "segy"}
+ORDERS = {"little": "<", "big": ">"}
+TRACE_INDEX = "trace_index"  # a line's record of where each of its traces was in the file; -1 for padding
+
+
+def output_layout(
+    path: PathLike,
+    origin: Layout | None,
+    *,
+    format: str | None = None,
+    byte_order: str | None = None,
+    sample_format: str | None = None,
+) -> Layout:
+    """Return how to store traces under a name: as their origin did, where the name and the options allow."""
+    checks.choice("format", format, ("segy", "su", None))
+    checks.choice("byte_order", byte_order, (*ORDERS, None))
+    checks.choice("sample_format", sample_format, (*(FORMATS[code].name for code in FLOATS), None))
+    format = format or SUFFIXES.get(Path(path).suffix.lower())
+    if format is None and origin is None:
+        raise ValueError("its name does not tell the format; end it in .sgy or .su, or give format='segy' or 'su'")
+    layout = origin or Layout(ORDERS[sys.byteorder], 0)
+    segy = layout.is_segy if format is None else format == "segy"
+    usual = layout.order if segy == layout.is_segy else ">" if segy else ORDERS[sys.byteorder]
+    order = ORDERS.get(byte_order or "", usual)
+    if not segy:
+        if sample_format not in (None, "float32"):
+            raise ValueError(f"SU holds only float32 samples, not {sample_format}; write SEG-Y instead")
+        moved = tuple(field for field in layout.moved if field[1] <= HEADER_SIZE)
+        return Layout(order, layout.n_samples, dt=layout.dt, length_unit=layout.length_unit, moved=moved)
+    if not layout.is_segy:
+        header = file_header.new_file_header(layout.length_unit, order)
+    else:
+        header = layout.file_header if order == layout.order else file_header.swapped(layout.file_header)
+    code = CODES.get(sample_format or "", layout.code if layout.code in FLOATS else IEEE)
+    return replace(layout, order=order, code=code, file_header=header)
+
+
+def sampled_like(traces: Traces, layout: Layout) -> Layout:
+    """Return a layout with the time axis of some traces."""
+    if (layout.n_samples, layout.dt) == (traces.n_samples, traces.dt):
+        return layout
+    return replace(layout, n_samples=traces.n_samples, dt=traces.dt)
+
+
+def origin_of(traces: Traces) -> Layout | None:
+    """Return the layout of the file that some traces came from."""
+    return traces.origin if isinstance(traces.origin, Layout) else None
+
+
+def encode_gather(gather: Gather, layout: Layout) -> np.ndarray:
+    """Return a gather's records, one a row of bytes, for a layout with the gather's time axis."""
+    records = np.empty((gather.n_traces, layout.trace_size), np.uint8)
+    records[:, : layout.header_size] = encode_headers(gather, layout)
+    encode_samples(gather.data, records[:, layout.header_size :], layout.code, layout.order)
+    return records
+
+
+def encode_headers(gather: Gather, layout: Layout) -> np.ndarray:
+    """Return a gather's header bytes: those that it was read with, and whatever has changed since."""
+    origin = origin_of(gather)
+    raw = gather.headers.get(RAW) if origin else None
+    if origin is None or raw is None or raw.itemsize != origin.header_size:
+        origin, raw = replace(layout, n_samples=0, dt=None), _blank_headers(gather.n_traces, layout)
+    before = raw.view(origin.fields)
+    changes = _changed_headers(gather.headers, before, origin)
+    if gather.offset is not None:
+        stated = headers.offsets(before, origin)
+        if stated is None or not np.array_equal(stated, gather.offset):
+            changes["offset"] = gather.offset
+
+    block = np.array(raw).view(np.uint8).reshape(gather.n_traces, -1)[:, : layout.header_size]
+    if layout.order != origin.order:
+        block = block[:, byte_swap(layout.header_size, su=not (layout.is_segy or origin.is_segy))]
+    block = np.ascontiguousarray(block)
+    fields = block.view(layout.fields)[:, 0]
+    if (layout.is_segy, layout.order, layout.header_size) != (origin.is_segy, origin.order, origin.header_size):
+        # The time scalar, extensions and the user's own fields do not survive a conversion as mere bytes.
+        fragile = (*SCALED["sctrh"], *(field[0] for field in layout.moved))
+        extended = (name[:-1] for name in origin.fields.names or () if name.endswith("+") and name != "name+")
+        meant = {name: headers.decode(before, name, origin) for name in (*fragile, *extended)}
+        changes = _changed_headers(meant, fields, layout) | changes
+    changes |= _sampling_changes(gather, fields, origin, layout)
+    if changes:
+        headers.store(fields, changes, layout)
+    if "delrt" in changes and abs(headers.decode(fields, "delrt", layout)[0] - gather.t0) > 0.01 * gather.dt:
+        hint = "round it" if layout.is_segy else "SU holds whole milliseconds, so write SEG-Y"
+        raise ValueError(f"t0={gather.t0:g} s does not fit the delay header; {hint}")
+    return block
+
+
+def _blank_headers(count: int, layout: Layout) -> np.ndarray:
+    raw = np.zeros(count, f"V{layout.header_size}")
+    fields = raw.view(layout.fields)
+    fields["tracl"], fields["trid"] = np.arange(1, count + 1), 1
+    return raw
+
+
+def _changed_headers(given: Mapping[str, np.ndarray], fields: np.ndarray, layout: Layout) -> dict[str, np.ndarray]:
+    if isinstance(given, TraceHeaders):
+        return {}
+    known = layout.fields.fields or {}
+    if unknown := [name for name in given if name not in known and name not in (RAW, TRACE_INDEX)]:
+        message = f"trace headers have no place for {', '.join(unknown)}; use Seismic Unix names to have them written"
+        warnings.warn(message, QualityWarning, stacklevel=5)
+    return {
+        name: checks.finite(f"the header {name!r}", checks.real(f"the header {name!r}", values))
+        for name, values in given.items()
+        if name in known
+        and name not in SAMPLING
+        and not np.array_equal(values, headers.decode(fields, name, layout), equal_nan=values.dtype.kind == "f")
+    }
+
+
+def _sampling_changes(gather: Gather, fields: np.ndarray, origin: Layout, layout: Layout) -> dict[str, np.ndarray]:
+    """Return ns, dt and delrt where the headers would misstate them. SEG-Y may leave the first two to the file's."""
+    changes: dict[str, float] = {}
+    microseconds = gather.dt * 1e6
+    if not layout.is_segy:
+        if gather.n_samples > file_header.LONGEST_TRACE or not 1 <= round(microseconds) < 2**16:
+            raise ValueError(f"SU cannot hold {gather.n_samples} samples at dt={gather.dt:g} s; write SEG-Y instead")
+        if abs(round(microseconds) - microseconds) > 1e-5 * microseconds:
+            message = f"SU rounds dt={gather.dt:g} s to whole microseconds; SEG-Y would keep it"
+            warnings.warn(message, QualityWarning, stacklevel=5)
+    inherited = layout.is_segy and origin.is_segy
+    if not (inherited and origin.n_samples == gather.n_samples) and (fields["ns"] != gather.n_samples).any():
+        changes["ns"] = gather.n_samples if gather.n_samples <= file_header.LONGEST_TRACE else 0
+    wrong = fields["dt"] != round(microseconds)
+    if inherited and origin.dt == gather.dt:
+        wrong &= states_interval(fields, origin)
+    if wrong.any():
+        changes["dt"] = round(microseconds) if microseconds < (2**15 if layout.is_segy else 2**16) else 0
+    if (gather.t0 or fields["delrt"].any()) and np.abs(
+        headers.decode(fields, "delrt", layout) - gather.t0
+    ).max() > 1e-9:
+        changes["delrt"] = gather.t0
+    return {name: np.full(gather.n_traces, value) for name, value in changes.items()}

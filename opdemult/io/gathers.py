@@ -1,0 +1,185 @@
+"""A file as a sequence of gathers."""
+
+import operator
+from collections.abc import Sequence
+from typing import TypeAlias, overload
+
+import numpy as np
+
+from opdemult.core import checks
+from opdemult.core.gather import Gather
+from opdemult.io import headers
+from opdemult.io.decoding import Offsets, Overrides
+from opdemult.io.fields import HeaderBytes
+from opdemult.io.layout import Layout
+from opdemult.io.trace_file import PathLike, TraceFile, naming
+
+By: TypeAlias = str | Sequence[str] | None
+
+MAX_SAMPLES = 50_000_000
+
+
+class GatherKey:
+    """The headers that the traces of a gather share."""
+
+    def __init__(self, by: By, layout: Layout) -> None:
+        self.names, self.layout = () if by is None else (by,) if isinstance(by, str) else tuple(by), layout
+        for name in self.names:
+            if name not in (layout.fields.names or ()):
+                raise ValueError(
+                    f"by={name!r} is not a trace header; use a Seismic Unix name such as 'cdp', 'fldr' (shots), "
+                    "'ep', 'gx' or 'offset'"
+                )
+
+    def values(self, fields: np.ndarray) -> np.ndarray:
+        """Return the key of each of some structured headers, one a row."""
+        columns = [headers.decode(fields, name, self.layout) for name in self.names]
+        return np.stack(columns or [np.zeros(len(fields), np.int64)], axis=1)
+
+    def label(self, key: np.ndarray) -> str:
+        """Return a gather's name for messages, such as "cdp 1010"."""
+        return ", ".join(f"{name} {value:.12g}" for name, value in zip(self.names, key)) or "the whole file"
+
+    def require_size(self, key: np.ndarray, n_traces: int, max_samples: int) -> None:
+        """Refuse a gather beyond the size limit."""
+        if n_traces * self.layout.n_samples > max_samples:
+            raise ValueError(
+                f"{self.label(key)} has {n_traces} traces of {self.layout.n_samples} samples, over the limit of "
+                f"{max_samples} samples in a gather; group by another header with by= (--by), or raise "
+                "max_samples= (--max-samples)"
+            )
+
+
+def starts_of_runs(keys: np.ndarray, previous: np.ndarray | None = None) -> np.ndarray:
+    """Return the rows whose key differs from the one before."""
+    return np.flatnonzero(np.append(previous is None or (keys[0] != previous).any(), (keys[1:] != keys[:-1]).any(1)))
+
+
+class Gathers(Sequence[Gather]):
+    """The gathers of a file, each read when it is asked for. `open_gathers` makes one.
+
+    Attributes
+    ----------
+    keys : numpy.ndarray
+        The header value of each gather; a row of values if they are grouped by several headers.
+    fold : numpy.ndarray
+        The number of traces in each gather.
+
+    Examples
+    --------
+    >>> path = getfixture("tmp_path") / "line.su"
+    >>> od.io.write(path, od.Gather(np.ones((3, 50)), dt=0.004, headers={"cdp": [5, 6, 6]}))
+    >>> od.io.open_gathers(path).at(6).n_traces
+    2
+    """
+
+    def __init__(self, file: TraceFile, by: By, max_samples: int | None = MAX_SAMPLES) -> None:
+        self._file, self._key = file, GatherKey(by, file.layout)
+        # Runs of traces are listed, not traces, so the index of a sorted file has one entry a gather.
+        starts, keys, previous = [], [], None
+        for first, fields in file.scan():
+            values = self._key.values(fields)
+            rows = starts_of_runs(values, previous)
+            starts.append(first + rows)
+            keys.append(values[rows])
+            previous = values[-1]
+        edges, run_keys = np.append(np.concatenate(starts), file.n_traces), np.concatenate(keys)
+        order = np.lexsort(run_keys.T[::-1])
+        firsts = starts_of_runs(run_keys[order])
+        self._sorted = len(firsts) == len(order)
+        if self._sorted:
+            order = firsts
+        self._starts, self._lengths = edges[order], np.diff(edges)[order]
+        self._runs, self._keys = np.append(firsts, len(order)), run_keys[order[firsts]]
+        self.keys = self._keys if self._keys.shape[1] > 1 else self._keys[:, 0]
+        self.fold = np.add.reduceat(self._lengths, firsts)
+        if max_samples is not None:
+            largest, limit = self.fold.argmax(), checks.count("max_samples", max_samples)
+            with naming(file.name):
+                self._key.require_size(self._keys[largest], self.fold[largest], limit)
+
+    def __len__(self) -> int:
+        return len(self.fold)
+
+    @overload
+    def __getitem__(self, index: int) -> Gather: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Gather]: ...
+    def __getitem__(self, index: int | slice) -> Gather | list[Gather]:
+        if isinstance(index, slice):
+            return [self[position] for position in range(len(self))[index]]
+        if not -len(self) <= operator.index(index) < len(self):
+            raise IndexError(f"there is no gather {index} among {len(self)}; use .at() to find one by its header")
+        return self._file.gather(self._traces(index % len(self)))
+
+    def at(self, key: float | Sequence[float]) -> Gather:
+        """Read the gather with a header value.
+
+        Parameters
+        ----------
+        key : float or sequence of float
+            The value, or one for each header in ``by``.
+        """
+        found = np.flatnonzero(np.isclose(self._keys, key, rtol=0, atol=1e-6).all(axis=1))
+        if not found.size:
+            raise KeyError(
+                f"{self._file.name} has no gather {key}; they run from {self._label(0)} to {self._label(-1)}"
+            )
+        return self[int(found[0])]
+
+    def _traces(self, index: int) -> np.ndarray:
+        runs = slice(self._runs[index], self._runs[index + 1])
+        starts, lengths = self._starts[runs], self._lengths[runs]
+        if len(starts) == 1:
+            return np.arange(starts[0], starts[0] + lengths[0])
+        return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(self.fold[index])
+
+    def _label(self, index: int) -> str:
+        return self._key.label(self._keys[index])
+
+    def __repr__(self) -> str:
+        span = f"{self._label(0)} to {self._label(-1)}, fold {self.fold.min()} to {self.fold.max()}"
+        return f"Gathers({len(self)} in {self._file.name}, {span})"
+
+
+def open_gathers(
+    path: PathLike,
+    *,
+    by: By = "cdp",
+    max_samples: int = MAX_SAMPLES,
+    dt: float | None = None,
+    t0: float | None = None,
+    length_unit: str | None = None,
+    offset: Offsets = None,
+    header_bytes: HeaderBytes | None = None,
+    sample_format: str | None = None,
+) -> Gathers:
+    """Open a SEG-Y or SU file as a sequence of gathers. Only the headers are read now.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file, sorted or not.
+    by : str, sequence of str or None, optional
+        The header that a gather's traces share, such as "cdp" or "fldr"; several; or None for the whole file.
+    max_samples : int, optional
+        The most samples in one gather. A larger one, which usually means a wrong `by`, is refused.
+    dt, t0, length_unit, offset, header_bytes, sample_format : optional
+        Overrides of the headers; see `read`.
+
+    Returns
+    -------
+    Gathers
+        In the file's order if each gather's traces lie together, and otherwise by rising header value. Within a
+        gather, traces keep the file's order.
+
+    Examples
+    --------
+    >>> path = getfixture("tmp_path") / "line.su"
+    >>> od.io.write(path, od.Gather(np.ones((5, 50)), dt=0.004, headers={"cdp": [2, 1, 2, 1, 2]}))
+    >>> [gather.n_traces for gather in od.io.open_gathers(path)]
+    [2, 3]
+    """
+    return Gathers(
+        TraceFile(path, Overrides(dt, t0, length_unit, offset, header_bytes, sample_format)), by, max_samples
+    )

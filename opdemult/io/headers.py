@@ -1,0 +1,157 @@
+"""Trace header values in SI units, from their bytes and back."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from opdemult.core.traces import read_only
+from opdemult.io.fields import EXTENSION_NAMES, LENGTHS, SCALAR_OF, SCALED
+from opdemult.io.layout import Layout
+
+RAW = "raw"  # the entry that carries each trace's header bytes through selections and sorts
+SAMPLING = ("ns", "dt", "delrt")  # a gather has these as n_samples, dt and t0
+POWERS = (1, 10, 100, 1000, 10_000)
+ANGLES = (2, 3, 4)  # values of counit
+
+
+def _tables() -> tuple[np.ndarray, np.ndarray]:
+    scalars = np.arange(2**16).astype(np.int16).astype(np.int32)
+    standard = np.isin(np.abs(scalars), POWERS)
+    # A positive scalar that is no power of ten is junk. A negative one is still a divisor, as in -2 for half metres.
+    return np.where(standard & (scalars > 0), scalars, 1).astype(np.int16), standard
+
+
+MULTIPLIER, IS_STANDARD = _tables()
+
+
+class TraceHeaders(Mapping[str, np.ndarray]):
+    """Headers that are decoded when asked for. Decoding all ninety would cost more than reading the samples."""
+
+    def __init__(self, raw: np.ndarray, layout: Layout, extra: Mapping[str, np.ndarray] | None = None) -> None:
+        self.raw, self.layout, self.extra = read_only(raw), layout, dict(extra or {})
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name == RAW:
+            return self.raw
+        if name in self.extra:
+            return self.extra[name]
+        if name not in self:
+            raise KeyError(name)
+        return read_only(decode(self.raw.view(self.layout.fields), name, self.layout))
+
+    def __contains__(self, name: object) -> bool:
+        stored = name in self.layout.fields.fields and name not in SAMPLING and not str(name).endswith("+")  # type: ignore[operator]
+        return stored or name == RAW or name in self.extra
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in (*(self.layout.fields.names or ()), RAW, *self.extra) if name in self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __repr__(self) -> str:
+        return repr({name: values for name, values in self.items() if name != RAW and values.any()})
+
+
+def attach(traces: Any, headers: TraceHeaders) -> None:
+    """Give a new gather or line its headers, without the copy of each that its constructor would make."""
+    vars(traces)["headers"] = headers
+
+
+def decode(fields: np.ndarray, name: str, layout: Layout) -> np.ndarray:
+    """Return a field of structured headers: lengths in m, times in s, and anything else as it is stored."""
+    stored = fields[name]
+    values = stored.astype(np.float64 if stored.dtype.kind == "f" else np.int64)
+    if name in SCALAR_OF:
+        multiplier, divisor = _factors(fields[SCALAR_OF[name]], SCALAR_OF[name], layout)
+        values = values * multiplier / divisor
+    if (extension := _extension(fields, name)) is not None:
+        values = np.where(extension & (fields[name + "+"] != 0), fields[name + "+"], values)
+    return values * _unit(fields, name, layout) if name in LENGTHS or name in SCALAR_OF else values
+
+
+def store(fields: np.ndarray, changes: Mapping[str, np.ndarray], layout: Layout) -> None:
+    """Set fields from values in SI units. A scalar is made finer if its values would not fit it."""
+    groups = {SCALAR_OF.get(name, name) for name in changes} & SCALED.keys()
+    kept = {name: decode(fields, name, layout) for scalar in groups for name in SCALED[scalar]}
+    for name, values in changes.items():
+        if name not in SCALAR_OF:
+            _put(fields, name, values / layout.metres if name in LENGTHS else values)
+    for scalar in groups:
+        wanted = {name: changes.get(name, kept[name]) / _unit(fields, name, layout) for name in SCALED[scalar]}
+        if scalar != "sctrh" or layout.is_segy:
+            fields[scalar] = _choose_scalar(fields, scalar, wanted, layout)
+        multiplier, divisor = _factors(fields[scalar], scalar, layout)
+        for name, values in wanted.items():
+            _put(fields, name, values * divisor / multiplier, exact=values)
+
+
+def coordinate_offsets(fields: np.ndarray, layout: Layout) -> np.ndarray | None:
+    """Return signed offsets from the coordinates, or None if there are no receiver positions to give them."""
+    if not (fields["gx"].any() or fields["gy"].any() or _extension(fields, "gx") is not None):
+        return None
+    sx, sy, gx, gy = (decode(fields, name, layout) for name in ("sx", "sy", "gx", "gy"))
+    if np.isin(fields["counit"], ANGLES).any() or not (gx.any() or gy.any()):
+        return None
+    east, north = gx - sx, gy - sy
+    # The threshold avoids 45 degrees, where lines are often laid and gathers would then differ in sign.
+    along = north if np.abs(north).sum() > 1.9 * np.abs(east).sum() else east
+    return np.copysign(np.hypot(east, north), along)
+
+
+def offsets(fields: np.ndarray, layout: Layout) -> np.ndarray | None:
+    """Return the offset header, or offsets from the coordinates where it is empty, or None."""
+    stated = decode(fields, "offset", layout)
+    return stated if stated.any() else coordinate_offsets(fields, layout)
+
+
+def _factors(scalars: np.ndarray, scalar: str, layout: Layout) -> tuple[Any, Any]:
+    if scalar == "sctrh":
+        # The time scalar's bytes are unassigned in SU and in revision 0, so only a proper value counts.
+        if not layout.is_segy:
+            return 1, 1
+        scalars = np.where(IS_STANDARD[scalars], scalars, 1)
+    return MULTIPLIER[scalars], np.maximum(-scalars.astype(np.int32), 1)
+
+
+def _unit(fields: np.ndarray, name: str, layout: Layout) -> Any:
+    if name in SCALED["scalco"] and layout.metres != 1:
+        return np.where(np.isin(fields["counit"], ANGLES), 1.0, layout.metres)
+    return layout.metres if name in LENGTHS else 1e-3
+
+
+def _extension(fields: np.ndarray, name: str) -> np.ndarray | None:
+    """Return which traces have an extension that may repeat the field."""
+    return np.isin(fields["name+"], EXTENSION_NAMES) if name + "+" in (fields.dtype.fields or ()) else None
+
+
+def _choose_scalar(fields: np.ndarray, scalar: str, wanted: Mapping[str, np.ndarray], layout: Layout) -> np.ndarray:
+    """Return the present scalars if they hold the values exactly, else the coarsest that do, else the finest."""
+    whole = [name for name in wanted if fields.dtype[name].kind != "f"]
+    values = np.array([np.broadcast_to(wanted[name], fields.shape) for name in whole])
+    limits = np.array([np.iinfo(fields.dtype[name]).max for name in whole])
+    best = fields[scalar]
+    for candidate in (best, *(np.full(fields.shape, value, np.int16) for value in (1, -10, -100, -1000))):
+        multiplier, divisor = _factors(candidate, scalar, layout)
+        counts = values * divisor / multiplier
+        if (np.abs(counts).reshape(len(whole), -1).max(axis=1) <= limits).all():
+            best = candidate
+            if np.abs(counts - np.rint(counts)).max() < 1e-3:
+                break
+    return best
+
+
+def _put(fields: np.ndarray, name: str, values: np.ndarray, exact: np.ndarray | None = None) -> None:
+    if (extension := _extension(fields, name)) is not None:
+        fields[name + "+"] = np.where(
+            extension & (fields[name + "+"] != 0), values if exact is None else exact, fields[name + "+"]
+        )
+    if fields.dtype[name].kind != "f":
+        values, limits = np.rint(values), np.iinfo(fields.dtype[name])
+        if not (limits.min <= np.min(values) and np.max(values) <= limits.max):
+            raise ValueError(
+                f"the header {name!r} would run from {np.min(values):g} to {np.max(values):g} in the file's units, "
+                f"which its {limits.bits} bits cannot hold; give lengths in m and times in s"
+            )
+    fields[name] = values

@@ -1,0 +1,165 @@
+"""A line of shots from a file's coordinates, and back to traces."""
+
+import warnings
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from opdemult.core import checks
+from opdemult.core.errors import QualityWarning
+from opdemult.core.gather import Gather
+from opdemult.core.line import ShotLine
+from opdemult.io import headers
+from opdemult.io.decoding import Overrides
+from opdemult.io.encoding import TRACE_INDEX
+from opdemult.io.fields import HeaderBytes
+from opdemult.io.headers import RAW, TraceHeaders
+from opdemult.io.layout import Layout
+from opdemult.io.line_geometry import LineAxis, arrange
+from opdemult.io.reading import require_memory
+from opdemult.io.trace_file import PathLike, TraceFile, naming
+
+COORDINATES = ("sx", "sy", "gx", "gy")
+EASTWARD = LineAxis(1.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class LineLayout(Layout):
+    """The origin of a line, which also knows how positions relate to the map."""
+
+    axis: LineAxis = EASTWARD
+
+
+def read_line(
+    path: PathLike,
+    *,
+    tolerance: float | None = None,
+    dt: float | None = None,
+    t0: float | None = None,
+    length_unit: str | None = None,
+    header_bytes: HeaderBytes | None = None,
+    sample_format: str | None = None,
+) -> ShotLine:
+    """Read a SEG-Y or SU file of 2-D shots, in any trace order, as a line.
+
+    Source and receiver coordinates are projected onto the straight line that fits them. Shots and receivers are
+    sorted by position, and dead traces stand in for missing ones. `write` undoes all this.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    tolerance : float, optional
+        How far in m a position may be moved onto an even grid. By default a quarter of the receiver spacing.
+        If any is further off, or with 0, positions stay as recorded.
+    dt, t0, length_unit, header_bytes, sample_format : optional
+        Overrides of the headers; see `read`.
+
+    Returns
+    -------
+    ShotLine
+        Positions rise to the east, or to the north on a line that runs more that way.
+
+    Examples
+    --------
+    >>> path, shots = getfixture("tmp_path") / "shots.sgy", 25.0 * np.arange(4)
+    >>> cable = shots[:, None] - 200 + 12.5 * np.arange(8)
+    >>> od.io.write(path, od.ShotLine(np.ones((4, 8, 50)), dt=0.004, source_x=shots, receiver_x=cable))
+    >>> od.io.read_line(path)
+    ShotLine(4 shots x 8 receivers x 50 samples, 0 to 0.196 s at 4 ms, float32, offsets -200 to -112.5 m)
+    """
+    file = TraceFile(path, Overrides(dt, t0, length_unit, None, header_bytes, sample_format))
+    require_memory(file)
+    return LineFile(file, tolerance).shots(slice(None))
+
+
+class LineFile:
+    """A file of shots whose geometry is known, from which any range of them can be read."""
+
+    def __init__(self, file: TraceFile, tolerance: float | None = None) -> None:
+        if tolerance is not None:
+            checks.number("tolerance", tolerance, minimum=0)
+        names = (*COORDINATES, "offset", "fldr", "counit")
+        values = np.hstack([[headers.decode(block, name, file.layout) for name in names] for _, block in file.scan()])
+        with naming(file.name):
+            _check_coordinates(values[:2], values[2:4], values[4], values[6])
+            self.geometry = arrange(values[:2], values[2:4], values[5], tolerance)
+        self.file = file
+
+    def shots(self, which: slice, file: TraceFile | None = None) -> ShotLine:
+        """Read some shots, from this file or from another with the same traces."""
+        geometry, file = self.geometry, file or self.file
+        traces = geometry.traces[which]
+        present = traces >= 0
+        gather = file.gather(traces[present])
+        data, raw = gather.data, gather.headers[RAW]
+        if not present.all():
+            data, raw = np.zeros((traces.size, gather.n_samples), gather.dtype), np.zeros(traces.size, raw.dtype)
+            data[present.ravel()], raw[present.ravel()] = gather.data, gather.headers[RAW]
+        origin = LineLayout(*(getattr(file.layout, field.name) for field in fields(Layout)), axis=geometry.axis)  # type: ignore[misc]
+        line = ShotLine(
+            data.reshape(*traces.shape, -1),
+            dt=gather.dt,
+            t0=gather.t0,
+            source_x=geometry.source_x[which],
+            receiver_x=geometry.receiver_x[which] if geometry.receiver_x.ndim == 2 else geometry.receiver_x,
+            origin=origin,
+        )
+        raw = raw.reshape(traces.shape)
+        if not present.all():
+            _give_padding_cdps(raw.view(origin.fields), line.midpoint, present)
+        headers.attach(line, TraceHeaders(raw, origin, {TRACE_INDEX: traces}))
+        return line
+
+
+def line_traces(line: ShotLine) -> Gather:
+    """Return a line's traces in the order of its file, less empty padding, with headers that give their positions."""
+    index = line.headers.get(TRACE_INDEX, np.full(line.shape[:2], -1)).ravel()
+    data = line.data.reshape(-1, line.n_samples)
+    added = np.flatnonzero(index < 0)
+    if TRACE_INDEX in line.headers:
+        added = added[data[added].any(axis=1)]
+    rows = np.append(np.argsort(index, kind="stable")[np.count_nonzero(index < 0) :], added)
+    where = np.unravel_index(rows, line.shape[:2])
+    values = {name: column[where] for name, column in line.headers.items()}
+
+    axis = line.origin.axis if isinstance(line.origin, LineLayout) else EASTWARD
+    source, receiver = line.source_x[where[0]], np.broadcast_to(line.receiver_x, line.shape[:2])[where]
+    sx, sy, gx, gy = (values.get(name, np.zeros(rows.size)) for name in COORDINATES)
+    misplacement = np.maximum(np.abs(axis.along(sx, sy) - source), np.abs(axis.along(gx, gy) - receiver))
+    moved = (misplacement > axis.tolerance + 1e-3) | (index[rows] < 0)
+    if moved.any():
+        meant = dict(zip(COORDINATES, (*axis.point(source), *axis.point(receiver))), offset=receiver - source)
+        values |= {name: np.where(moved, column, values.get(name, 0)) for name, column in meant.items()}
+    if TRACE_INDEX not in line.headers:
+        cdp = line.headers["cdp"] if "cdp" in line.headers else _cdp_numbers(line)
+        values = {"fldr": where[0] + 1, "tracf": where[1] + 1, "cdp": cdp[where], "counit": 1, **values}
+    in_order = np.array_equal(rows, np.arange(len(data)))
+    return Gather(data if in_order else data[rows], dt=line.dt, t0=line.t0, headers=values, origin=line.origin)
+
+
+def _cdp_numbers(line: ShotLine) -> np.ndarray:
+    """Return the CDP number that the line's own sort gives to each trace."""
+    marks = np.arange(line.shape[0] * line.shape[1], dtype=np.float64).reshape(*line.shape[:2], 1)
+    numbers = np.empty(marks.size, np.int64)
+    for gather in ShotLine(marks, dt=line.dt, source_x=line.source_x, receiver_x=line.receiver_x).gathers(by="cdp"):
+        numbers[gather.data[:, 0].astype(np.int64)] = gather.headers["cdp"]
+    return numbers.reshape(line.shape[:2])
+
+
+def _give_padding_cdps(trace_fields: np.ndarray, midpoint: np.ndarray, present: np.ndarray) -> None:
+    """Give padding the CDP numbers of its midpoints, so that it does not gather under number 0."""
+    order = np.argsort(midpoint[present])
+    cdp = np.interp(midpoint[~present], midpoint[present][order], trace_fields["cdp"][present][order])
+    trace_fields["cdp"][~present] = np.rint(cdp)
+
+
+def _check_coordinates(sources: np.ndarray, receivers: np.ndarray, offset: np.ndarray, unit: np.ndarray) -> None:
+    if np.isin(unit, headers.ANGLES).any():
+        raise ValueError("its coordinates are angles (counit is 2, 3 or 4); project them to metres first")
+    if not receivers.any():
+        raise ValueError("it has no receiver coordinates in gx and gy; if they lie elsewhere, give header_bytes=")
+    distance = np.hypot(*(receivers - sources))
+    if offset.any() and not 0.9 < (ratio := distance.sum() / np.abs(offset).sum()) < 1.1:
+        message = f"the coordinates give offsets {ratio:.3g} times those in the offset header, and are what is used"
+        warnings.warn(f"{message}; check the scalco header", QualityWarning, stacklevel=4)

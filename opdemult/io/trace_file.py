@@ -1,0 +1,109 @@
+"""Random access to the traces of a SEG-Y or SU file."""
+
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from io import FileIO
+from itertools import pairwise
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from opdemult.core.gather import Gather
+from opdemult.io.decoding import Overrides, decode_gather, header_bytes_of, sample_interval
+from opdemult.io.detection import detect
+from opdemult.io.layout import Layout
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+SCAN_BYTES = 2**20  # read at a time; it stays in the processor's cache
+SCAN_TRACES = 8192  # headers decoded at a time
+SEEK_BYTES = 8192  # above this trace size, skipping the samples is quicker than reading through them
+
+
+@contextmanager
+def naming(name: object) -> Iterator[None]:
+    """Put a file's name before the message of a ValueError."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def runs(traces: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Yield the start and stop, as positions in `traces`, of each run of consecutive numbers."""
+    breaks = np.flatnonzero(traces[1:] != traces[:-1] + 1) + 1
+    return pairwise([0, *breaks.tolist(), len(traces)])
+
+
+class TraceFile:
+    """A file whose layout is known. It holds nothing open, so it can be sent to other processes.
+
+    Traces are read into buffers of their own and never mapped, since mapped pages count as resident memory.
+    """
+
+    def __init__(self, path: PathLike, overrides: Overrides | None = None, *, need_dt: bool = True) -> None:
+        self.name, self.path, self.overrides = os.fspath(path), Path(path).absolute(), overrides or Overrides()
+        status = os.stat(path)
+        with naming(self.name):
+            if not stat.S_ISREG(status.st_mode):
+                raise ValueError("it is a folder or a pipe, not a file")
+            with FileIO(self.path) as file:
+
+                def read_at(position: int, size: int) -> bytes:
+                    file.seek(position)
+                    return file.read(size)
+
+                layout, self.n_traces = detect(read_at, status.st_size)
+            self.layout: Layout = self.overrides.applied(layout)
+            if isinstance(offset := self.overrides.offset, np.ndarray) and offset.size != self.n_traces:
+                raise ValueError(f"it has {self.n_traces} traces, but offset has {offset.size} values")
+            if need_dt and self.overrides.dt is None:
+                self.layout = replace(self.layout, dt=sample_interval(self.probe(), self.layout))
+
+    def probe(self, count: int = 16) -> np.ndarray:
+        """Return the structured headers of some traces from all along the file."""
+        traces = np.unique(np.linspace(0, self.n_traces - 1, count).astype(np.int64))
+        return header_bytes_of(self.records(traces), self.layout).view(self.layout.fields)
+
+    def records(self, traces: np.ndarray) -> np.ndarray:
+        """Return the bytes of some traces, one a row."""
+        records = np.empty((len(traces), self.layout.trace_size), np.uint8)
+        with FileIO(self.path) as file:
+            for start, stop in runs(traces):
+                self._fill(file, int(traces[start]), records[start:stop])
+        return records
+
+    def gather(self, traces: np.ndarray) -> Gather:
+        """Return some traces, counted from 0."""
+        with naming(self.name):
+            return decode_gather(self.records(traces), traces, self.layout, self.overrides)
+
+    def scan(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield the first trace and the structured headers of each block of the file."""
+        layout = self.layout
+        step = max(1, SCAN_BYTES // layout.trace_size)
+        buffer = np.empty((step, layout.trace_size), np.uint8)
+        with FileIO(self.path) as file, naming(self.name):
+            for first in range(0, self.n_traces, SCAN_TRACES):
+                block = np.empty((min(SCAN_TRACES, self.n_traces - first), layout.header_size), np.uint8)
+                if layout.trace_size > SEEK_BYTES:
+                    for row, header in enumerate(block):
+                        self._fill(file, first + row, header)
+                else:
+                    for row in range(0, len(block), step):
+                        records = buffer[: len(block) - row]
+                        self._fill(file, first + row, records)
+                        block[row : row + step] = records[:, : layout.header_size]
+                yield first, block.view(layout.fields)[:, 0]
+
+    def _fill(self, file: FileIO, trace: int, target: np.ndarray) -> None:
+        file.seek(self.layout.position(trace))
+        space = target.data.cast("B")
+        while space:
+            if not (count := file.readinto(space)):
+                raise ValueError("it became shorter while it was being read")
+            space = space[count:]

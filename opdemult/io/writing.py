@@ -1,0 +1,91 @@
+"""Writing a whole file."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from opdemult.core.gather import Gather
+from opdemult.core.line import ShotLine
+from opdemult.io.encoding import encode_gather, origin_of, output_layout, sampled_like
+from opdemult.io.file_header import finished_header
+from opdemult.io.lines import line_traces
+from opdemult.io.trace_file import PathLike, naming
+
+
+def write(
+    path: PathLike,
+    data: Gather | ShotLine,
+    *,
+    format: str | None = None,
+    byte_order: str | None = None,
+    sample_format: str | None = None,
+    note: str | None = None,
+) -> None:
+    """Write a gather or a line as SEG-Y or SU.
+
+    What was read from a file keeps every header byte, its byte order and its sample format, except that integer
+    samples become floats. Changed offsets, positions and headers are stored in the units that the file came in. A
+    line goes back in the order of its file. The file appears under its name only when it is complete.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file, which is replaced if it exists.
+    data : Gather or ShotLine
+        The traces.
+    format : {"segy", "su"}, optional
+        By default from the name's ending (.sgy, .segy, .su), or else that of the file that the data came from.
+    byte_order : {"big", "little"}, optional
+        By default unchanged. New SEG-Y is big-endian, and new SU is in the machine's order.
+    sample_format : {"ibm", "float32", "float64"}, optional
+        For SEG-Y. By default unchanged, and float32 in a new file.
+    note : str, optional
+        Text for the blank lines of a SEG-Y text header, if they have room.
+
+    Examples
+    --------
+    >>> path = getfixture("tmp_path") / "gather.su"
+    >>> od.io.write(path, od.Gather(np.ones((2, 50)), dt=0.004, offset=[100, 200], headers={"cdp": 7}))
+    >>> od.io.read(path).headers["cdp"]
+    array([7, 7])
+    """
+    if not isinstance(data, Gather | ShotLine):
+        hint = "; write its .signal or .noise" if hasattr(data, "signal") else ""
+        raise TypeError(f"data must be a Gather or a ShotLine, not {type(data).__name__}{hint}")
+    gather = line_traces(data) if isinstance(data, ShotLine) else data
+    with naming(os.fspath(path)):
+        options = {"format": format, "byte_order": byte_order, "sample_format": sample_format}
+        layout = sampled_like(gather, output_layout(path, origin_of(gather), **options))
+        records = encode_gather(gather, layout)
+    with replacing(path) as file:
+        file.write(finished_header(layout, gather.n_traces, note))
+        file.write(records.data)
+        file.write(layout.trailer)
+
+
+def writable_path(path: PathLike) -> Path:
+    """Return the file that a name stands for, after making sure that a new file can be moved there."""
+    target = Path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {os.fspath(path)}: the folder {Path(path).parent} does not exist")
+    if target.exists() and not target.is_file():
+        raise ValueError(f"cannot write {os.fspath(path)}: it is a folder or a device, not a file")
+    if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+        raise PermissionError(f"cannot write {os.fspath(path)}: it or its folder is read-only")
+    return target
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """Yield a new file that takes a name once it is complete, and vanishes otherwise."""
+    target = writable_path(path)
+    temporary = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
+    try:
+        with temporary.open("xb") as file:
+            yield file
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)

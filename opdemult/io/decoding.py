@@ -56,15 +56,19 @@ class Overrides:
         )
 
 
+def intact(fields: np.ndarray, layout: Layout) -> np.ndarray:
+    """Return which trace headers can be believed. Some writers leave junk in them, which shows in the length."""
+    if layout.stale_length is None:
+        return np.ones(fields.shape, bool)
+    return np.isin(fields["ns"], (0, layout.n_samples, layout.stale_length))
+
+
 def states_interval(fields: np.ndarray, layout: Layout) -> np.ndarray:
     """Return which trace headers give a sample interval."""
     if not layout.is_segy:
         return fields["dt"] > 0
-    # The field is signed in SEG-Y, where a negative value says nothing. Nor does a header that is full of junk.
-    stated = (fields["dt"] > 0) & (fields["dt"] < 2**15)
-    if layout.stale_length is None:
-        return stated
-    return stated & np.isin(fields["ns"], (0, layout.n_samples, layout.stale_length))
+    # The field is signed in SEG-Y, where a negative value says nothing.
+    return (fields["dt"] > 0) & (fields["dt"] < 2**15) & intact(fields, layout)
 
 
 def sample_interval(fields: np.ndarray, layout: Layout) -> float:
@@ -121,9 +125,10 @@ def _require_one_length(counts: np.ndarray, traces: np.ndarray, layout: Layout) 
 
 
 def _delay(fields: np.ndarray, traces: np.ndarray, layout: Layout) -> float:
-    if not fields["delrt"].any():
+    believed = intact(fields, layout)
+    if not fields["delrt"][believed].any():
         return 0.0
-    delays = headers.decode(fields, "delrt", layout)
+    delays, traces = headers.decode(fields, "delrt", layout)[believed], traces[believed]
     if (odd := np.flatnonzero(np.abs(delays - delays[0]) > 1e-9)).size:
         raise ValueError(
             f"trace {traces[0] + 1} starts at {delays[0]:g} s but trace {traces[odd[0]] + 1} at {delays[odd[0]]:g} s; "

@@ -13,7 +13,7 @@ from opdemult.core.errors import QualityWarning
 from opdemult.core.gather import Gather
 from opdemult.core.traces import Traces
 from opdemult.io import file_header, headers
-from opdemult.io.decoding import states_interval
+from opdemult.io.decoding import intact, states_interval
 from opdemult.io.fields import HEADER_SIZE, SCALED, byte_swap
 from opdemult.io.headers import RAW, SAMPLING, TraceHeaders
 from opdemult.io.layout import Layout
@@ -151,8 +151,8 @@ def _sampling_changes(gather: Gather, fields: np.ndarray, origin: Layout, layout
         wrong &= states_interval(fields, origin)
     if wrong.any():
         changes["dt"] = round(microseconds) if microseconds < (2**15 if layout.is_segy else 2**16) else 0
-    if (gather.t0 or fields["delrt"].any()) and np.abs(
-        headers.decode(fields, "delrt", layout) - gather.t0
-    ).max() > 1e-9:
-        changes["delrt"] = gather.t0
+    if gather.t0 or fields["delrt"].any():
+        wrong = np.abs(headers.decode(fields, "delrt", layout) - gather.t0) > 1e-9
+        if (wrong & intact(fields, origin) if inherited and not changes else wrong).any():
+            changes["delrt"] = gather.t0
     return {name: np.full(gather.n_traces, value) for name, value in changes.items()}

@@ -1,5 +1,6 @@
 """A line of shots from a file's coordinates, and back to traces."""
 
+import copy
 import warnings
 from dataclasses import dataclass, fields
 
@@ -15,7 +16,7 @@ from opdemult.io.encoding import TRACE_INDEX
 from opdemult.io.fields import HeaderBytes
 from opdemult.io.headers import RAW, TraceHeaders
 from opdemult.io.layout import Layout
-from opdemult.io.line_geometry import LineAxis, arrange
+from opdemult.io.line_geometry import LineAxis, LineGeometry, arrange
 from opdemult.io.reading import require_memory
 from opdemult.io.trace_file import PathLike, TraceFile, naming
 
@@ -70,7 +71,7 @@ def read_line(
     """
     file = TraceFile(path, Overrides(dt, t0, length_unit, None, header_bytes, sample_format))
     require_memory(file)
-    return LineFile(file, tolerance).shots(slice(None))
+    return LineFile(file, tolerance).read()
 
 
 class LineFile:
@@ -86,10 +87,17 @@ class LineFile:
             self.geometry = arrange(values[:2], values[2:4], values[5], tolerance)
         self.file = file
 
-    def shots(self, which: slice, file: TraceFile | None = None) -> ShotLine:
-        """Read some shots, from this file or from another with the same traces."""
+    def part(self, shots: slice) -> "LineFile":
+        """Return the same file with only some of its shots."""
+        whole, part = self.geometry, copy.copy(self)
+        receiver_x = whole.receiver_x[shots] if whole.receiver_x.ndim == 2 else whole.receiver_x
+        part.geometry = LineGeometry(whole.traces[shots], whole.source_x[shots], receiver_x, whole.axis)
+        return part
+
+    def read(self, file: TraceFile | None = None) -> ShotLine:
+        """Read the shots, from this file or from another with the same traces."""
         geometry, file = self.geometry, file or self.file
-        traces = geometry.traces[which]
+        traces = geometry.traces
         present = traces >= 0
         gather = file.gather(traces[present])
         data, raw = gather.data, gather.headers[RAW]
@@ -101,8 +109,8 @@ class LineFile:
             data.reshape(*traces.shape, -1),
             dt=gather.dt,
             t0=gather.t0,
-            source_x=geometry.source_x[which],
-            receiver_x=geometry.receiver_x[which] if geometry.receiver_x.ndim == 2 else geometry.receiver_x,
+            source_x=geometry.source_x,
+            receiver_x=geometry.receiver_x,
             origin=origin,
         )
         raw = raw.reshape(traces.shape)

@@ -1,0 +1,1 @@
+"""Whole files, gather by gather or block by block, on one machine or on Dask."""

@@ -1,0 +1,214 @@
+"""Where units run: in this process, in local worker processes, or on a Dask cluster."""
+
+import concurrent.futures
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import chain, islice
+from typing import Any
+
+from opdemult.batch.jobs import Job, Report, Unit, for_transport
+from opdemult.core.threads import core_count, limit_threads
+
+CHUNK_SECONDS = 0.2  # of work in one task: enough to hide the cost of sending it
+CHUNK_UNITS, CHUNK_BYTES = 256, 2**23
+START_SECONDS = 2.0  # about what it takes to start workers and load the kernels in them
+THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+
+_job: Job  # in a local worker
+
+
+class Chunks:
+    """Units in lots that each take about `CHUNK_SECONDS`, going by the time that the last one took."""
+
+    def __init__(self, units: Iterator[Unit], remaining: float) -> None:
+        self.units, self.remaining = units, remaining
+        self.pace = float("inf")  # seconds a unit
+
+    def take(self, sharers: int = 1) -> list[Unit]:
+        """Return the next lot. Lots shrink near the end, so that workers finish together."""
+        chunk, size = [], 0
+        for unit in islice(
+            self.units, max(1, int(min(CHUNK_SECONDS / self.pace, CHUNK_UNITS, self.remaining / sharers)))
+        ):
+            chunk.append(unit)
+            size += getattr(unit.payload, "nbytes", 0)
+            if size > CHUNK_BYTES:
+                break
+        self.remaining -= len(chunk)
+        return chunk
+
+    def timed(self, report: Report) -> Report:
+        """Learn the pace from a report, and hand it on."""
+        self.pace = max(report.seconds / max(len(report.outcomes), 1), 1e-6)
+        return report
+
+
+def execute(job: Job, chunks: Chunks, *, workers: int | None, client: Any, ordered: bool) -> Iterator[Report]:
+    """Yield a report on each lot of units, in their order if that is asked for."""
+    if client is not None:
+        yield from _on_cluster(job, chunks, client, ordered)
+        return
+    count = int(min(workers or core_count(), chunks.remaining))
+    if count <= 1:
+        with ExitStack() as stack:
+            if workers is not None:
+                stack.enter_context(_threads(workers))
+            yield from _here(job, chunks, lambda: False)
+        return
+    if workers is None:
+        # Short jobs end before workers could start. The first unit is a poor guide, as it loads the kernels.
+        start, total = time.perf_counter(), chunks.remaining
+        patience = START_SECONDS / 4
+
+        def worth_workers() -> bool:
+            waited = time.perf_counter() - start > (patience if total - chunks.remaining != 1 else 2 * START_SECONDS)
+            return waited and chunks.remaining > 1 and chunks.pace * chunks.remaining > 2 * START_SECONDS
+
+        yield from _here(job, chunks, worth_workers)
+    if not (first := chunks.take()):
+        return
+    chunks.units, chunks.remaining = chain(first, chunks.units), chunks.remaining + len(first)
+    try:
+        packed = _pack(job)
+    except TypeError as error:
+        if workers is not None:
+            raise
+        warnings.warn(f"{error}; using one core", stacklevel=2)
+        yield from _here(job, chunks, lambda: False)
+        return
+    count = int(min(count, chunks.remaining))
+    yield from _in_processes(packed, chunks, count, max(1, (workers or core_count()) // count), ordered)
+
+
+def _here(job: Job, chunks: Chunks, stop: Callable[[], bool]) -> Iterator[Report]:
+    while not stop() and (chunk := chunks.take()):
+        yield chunks.timed(job.run(chunk))
+
+
+def _in_processes(packed: bytes, chunks: Chunks, count: int, threads: int, ordered: bool) -> Iterator[Report]:
+    # Unlike the standard library's pool, loky's neither forks a threaded process nor runs the user's script again.
+    import loky
+
+    environment = {f"{name}_NUM_THREADS": str(threads) for name in THREAD_VARIABLES}
+    pool = loky.ProcessPoolExecutor(count, initializer=_start_worker, initargs=(packed, os.getpid()), env=environment)
+    try:
+        yield from _spread(
+            lambda chunk: pool.submit(_run_in_worker, chunk),
+            lambda futures: concurrent.futures.wait(futures, return_when="FIRST_COMPLETED").done,
+            lambda: count,
+            chunks,
+            ordered,
+            lost=loky.BrokenProcessPool,
+        )
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _on_cluster(job: Job, chunks: Chunks, client: Any, ordered: bool) -> Iterator[Report]:
+    import cloudpickle
+    import distributed
+
+    # The job is a task's result, not scattered data, so the scheduler can make it again after losing a worker.
+    shared = client.submit(cloudpickle.loads, _pack(job), pure=False)
+    capacity = [0.0, 1]
+
+    def slots() -> int:
+        if time.perf_counter() > capacity[0]:  # Clusters grow and shrink.
+            capacity[:] = time.perf_counter() + 5, max(1, sum(client.nthreads().values()))
+        return int(capacity[1])
+
+    yield from _spread(
+        lambda chunk: client.submit(_run_on_cluster, shared, _Sealed(chunk), pure=False),
+        lambda futures: distributed.wait(futures, return_when="FIRST_COMPLETED").done,
+        slots,
+        chunks,
+        ordered,
+        lost=distributed.KilledWorker,
+    )
+
+
+def _spread(
+    submit: Callable[[list[Unit]], Any],
+    wait: Callable[[list[Any]], Any],
+    slots: Callable[[], int],
+    chunks: Chunks,
+    ordered: bool,
+    *,
+    lost: type[Exception],
+) -> Iterator[Report]:
+    """Keep two lots in hand for each worker, so that memory does not grow with the file."""
+    pending: dict[Any, str] = {}
+    try:
+        while True:
+            while len(pending) < 2 * slots() and (chunk := chunks.take(2 * slots())):
+                pending[submit(chunk)] = chunk[0].label
+            if not pending:
+                return
+            for future in [next(iter(pending))] if ordered else wait(list(pending)):
+                report = future.result()
+                del pending[future]
+                yield chunks.timed(report)
+    except lost as error:
+        raise ChildProcessError(
+            f"a worker died at or soon after {next(iter(pending.values()), 'the start')}; if it ran out of memory, "
+            "use fewer workers"
+        ) from error
+    finally:
+        for future in pending:
+            if hasattr(future, "release"):
+                future.cancel()
+
+
+def _pack(job: Job) -> bytes:
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(job)
+    except Exception as error:
+        raise TypeError(f"function cannot be sent to workers ({error}); workers=1 runs it in this process") from error
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[None]:
+    from threadpoolctl import threadpool_limits
+
+    with limit_threads(count), threadpool_limits(count):
+        yield
+
+
+def _start_worker(packed: bytes, parent: int) -> None:
+    import cloudpickle
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    global _job
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which then ends the workers.
+    os.dup2(2, 1)  # Standard output may be carrying traces.
+    if os.name == "posix":
+        threading.Thread(target=follow_parent, daemon=True).start()
+    _job = cloudpickle.loads(packed)
+
+
+def _run_in_worker(chunk: list[Unit]) -> Report:
+    return for_transport(_job.run(chunk))
+
+
+class _Sealed:
+    """Units in a wrapper that Dask does not search for tasks."""
+
+    def __init__(self, units: list[Unit]) -> None:
+        self.units = units
+
+
+def _run_on_cluster(job: Job, chunk: _Sealed) -> Report:
+    # Each of a Dask worker's threads is one slot. BLAS has a limit for the process, which its nanny sets.
+    with limit_threads(1):
+        return for_transport(job.run(chunk.units))

@@ -1,0 +1,207 @@
+"""Running a function over every gather of a file."""
+
+import copy
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from opdemult.batch.jobs import Job, Unit
+from opdemult.batch.runs import PIPE, Run
+from opdemult.batch.summary import Summary
+from opdemult.core import checks
+from opdemult.core.gather import Gather
+from opdemult.core.separation import Separation
+from opdemult.io import headers
+from opdemult.io.decoding import Offsets, Overrides, decode_gather
+from opdemult.io.fields import HeaderBytes
+from opdemult.io.gathers import MAX_SAMPLES, By, GatherKey, Gathers
+from opdemult.io.streams import TraceStream
+from opdemult.io.trace_file import PathLike, TraceFile, naming
+
+POSITION = ("cdp", "offset", "sx", "sy", "gx", "gy")
+
+
+def process_gathers(
+    source: PathLike,
+    destination: PathLike,
+    function: Callable[..., Gather | Separation],
+    *,
+    by: By = "cdp",
+    noise: PathLike | None = None,
+    alongside: Sequence[PathLike] = (),
+    workers: int | None = None,
+    client: Any = None,
+    resume_key: str | None = None,
+    progress: bool = True,
+    note: str | None = None,
+    max_samples: int = MAX_SAMPLES,
+    dt: float | None = None,
+    t0: float | None = None,
+    length_unit: str | None = None,
+    offset: Offsets = None,
+    header_bytes: HeaderBytes | None = None,
+    sample_format: str | None = None,
+) -> Summary:
+    """Apply a function to every gather of a SEG-Y or SU file, in memory that does not grow with the file.
+
+    Traces come out in the input's order with their headers. If the function changes the number of traces, as a stack
+    does, its results follow each other in the order of `io.open_gathers`. The output gets its name only when it is
+    complete. Each kind of warning is shown once, and an error names its gather.
+
+    Parameters
+    ----------
+    source, destination : str or path-like
+        The input, which is never overwritten, and the output. ``"-"`` is SU on standard input or output.
+    function : callable
+        Takes a `Gather` and returns a `Gather`, or a `Separation` whose signal is written. A gather for which it
+        raises `TooFewTraces` passes through, unless all do. It may be a lambda or come from a notebook. It runs in
+        other processes, so it cannot change the caller's variables.
+    by : str, sequence of str or None, optional
+        The header that a gather's traces share; see `io.open_gathers`.
+    noise : str or path-like, optional
+        A second output, for what was removed.
+    alongside : sequence of str or path-like, optional
+        Files with the same traces as the source, such as predicted multiples. The matching gather of each is passed
+        as a further argument.
+    workers : int, optional
+        How many cores to use. By default all, once the job proves long enough to repay starting them.
+    client : distributed.Client, optional
+        Run on this Dask cluster, whose workers must see the files under the same paths.
+    resume_key : str, optional
+        A name for the function and its options. An interrupted run continues if this, the input and the other
+        arguments are unchanged, and otherwise starts again. Without a key it always starts again.
+    progress : bool, optional
+        Show a bar with the time left.
+    note : str, optional
+        Text for the blank lines of a SEG-Y output's text header.
+    max_samples : int, optional
+        The most samples in one gather.
+    dt, t0, length_unit, offset, header_bytes, sample_format : optional
+        Overrides of the headers; see `io.read`.
+
+    Returns
+    -------
+    Summary
+        The counts of gathers, traces and warnings.
+
+    Examples
+    --------
+    >>> folder = getfixture("tmp_path")
+    >>> od.io.write(folder / "in.su", od.Gather(np.ones((6, 50)), dt=0.004, headers={"cdp": [1, 1, 1, 2, 2, 3]}))
+    >>> od.process_gathers(folder / "in.su", folder / "out.sgy", lambda gather: gather.select(0)).n_traces
+    3
+    """
+    run = Run(destination, noise, workers, client, resume_key, progress, note)
+    overrides = Overrides(dt, t0, length_unit, offset, header_bytes, sample_format)
+    return run_gathers(run, source, function, overrides, by=by, alongside=alongside, max_samples=max_samples)
+
+
+def run_gathers(
+    run: Run,
+    source: PathLike,
+    function: Callable[..., Any],
+    overrides: Overrides,
+    *,
+    by: By,
+    alongside: Sequence[PathLike],
+    max_samples: int,
+) -> Summary:
+    """Do the work of `process_gathers`, whose arguments are here in bundles."""
+    checks.count("max_samples", max_samples)
+    checks.instance("alongside", alongside, list, tuple)
+    run.protect([source, *alongside])
+    if source == PIPE:
+        if alongside or isinstance(overrides.offset, np.ndarray):
+            raise ValueError(
+                "a pipe cannot be matched trace by trace with other files or a list of offsets; use a file"
+            )
+        stream = TraceStream(sys.stdin.buffer, overrides)
+        key = GatherKey(by, stream.layout)
+        job = GatherJob(function, stream.name, [], key, overrides)
+        return run.over_stream(job, stream.layout, _stream_units(stream, key, max_samples))
+
+    files = matching_files(source, alongside, overrides)
+    job = GatherJob(function, files[0].name, files, GatherKey(by, files[0].layout), overrides)
+    gathers = Gathers(files[0], by, max_samples)
+    return run.over_file(
+        job,
+        files,
+        lambda index: Unit(index, gathers._label(index), gathers._traces(index)),
+        len(gathers),
+        settings=job.key.names,
+        showcase=fullest(gathers),
+        in_order=gathers._sorted,
+    )
+
+
+def fullest(gathers: Gathers) -> int:
+    """Return the index of the middle one of the gathers with the most traces."""
+    candidates = np.flatnonzero(gathers.fold == gathers.fold.max())
+    return int(candidates[len(candidates) // 2])
+
+
+def matching_files(source: PathLike, alongside: Sequence[PathLike], overrides: Overrides) -> list[TraceFile]:
+    """Open the source and the files that must have the same traces."""
+    files = [TraceFile(source, overrides)]
+    # SU has no mark for feet, so files made from the source have its unit. Their samples are labelled truly.
+    shared = replace(overrides, sample_format=None, length_unit=files[0].layout.length_unit)
+    files += [TraceFile(name, shared) for name in alongside]
+    shapes = [f"{file.n_traces} traces of {file.layout.n_samples} samples" for file in files]
+    for file, shape in zip(files, shapes):
+        if shape != shapes[0]:
+            raise ValueError(f"{file.name} has {shape}, but {files[0].name} has {shapes[0]}; they must match")
+    return files
+
+
+def require_same_traces(data: Any, other: Any, name: str) -> None:
+    """Require two gathers or lines to agree on where each trace is, as far as both say."""
+    for header in POSITION:
+        own, theirs = data.headers[header], other.headers[header]
+        if own.any() and theirs.any() and np.abs(own - theirs).max() > (0 if header == "cdp" else 1):
+            raise ValueError(f"{name}: its {header} headers differ from the source's; sort both files in the same way")
+
+
+class GatherJob(Job):
+    """A function of gathers."""
+
+    def __init__(
+        self, function: Callable[..., Any], name: str, files: list[TraceFile], key: GatherKey, overrides: Overrides
+    ) -> None:
+        super().__init__(function, name)
+        self.files, self.key, self.overrides = files, key, overrides
+
+    def load(self, unit: Unit) -> list[Gather]:
+        """Return a unit's gather from each file, or from the records that it carries."""
+        if not self.files:
+            with naming(self.name):
+                return [decode_gather(unit.payload, unit.traces, self.key.layout, self.overrides)]
+        gathers = [file.gather(unit.traces) for file in self.files]
+        for file, other in zip(self.files[1:], gathers[1:]):
+            require_same_traces(gathers[0], other, file.name)
+        return gathers
+
+    def traces_of(self, result: Any, data: Gather, unit: Unit) -> Gather:
+        """Return a result with what it lacks of the input's headers."""
+        if not isinstance(result, Gather):
+            hint = "; wrap an array with gather.with_data" if isinstance(result, np.ndarray) else ""
+            raise TypeError(f"function must return a Gather or a Separation, not {type(result).__name__}{hint}")
+        if headers.RAW in result.headers and result.origin is not None:
+            return result
+        if result.n_traces == data.n_traces:
+            inherited = {headers.RAW: data.headers[headers.RAW]}
+        else:
+            names = (name for name in self.key.names if name in data.headers)
+            inherited = {name: np.full(result.n_traces, data.headers[name][0]) for name in names}
+        completed = copy.copy(result)
+        vars(completed).update(headers={**inherited, **result.headers}, origin=data.origin)
+        return completed
+
+
+def _stream_units(stream: TraceStream, key: GatherKey, max_samples: int) -> Iterator[Unit]:
+    first = 0
+    for index, (label, records) in enumerate(stream.gathers(key, max_samples)):
+        yield Unit(index, label, first + np.arange(len(records)), records)
+        first += len(records)

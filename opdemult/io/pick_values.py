@@ -1,0 +1,94 @@
+"""Velocity picks as written: how their numbers are spelled, and which units they are in."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from opdemult.core.checks import FASTEST_VELOCITY, SLOWEST_VELOCITY
+from opdemult.core.velocity import LATEST_PICK
+from opdemult.io.fields import FOOT
+
+SPACES = " \u00a0\u202f\u2009'\u2019"  # all of these group thousands somewhere
+NUMBER = re.compile(
+    rf"[+-]?(?:(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[eE][+-]?\d+)?"
+    rf"|[1-9]\d{{0,2}}(?:[{SPACES}]\d{{3}})+(?:[.,]\d+)?"
+    r"|[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?|[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?)",
+    re.ASCII,
+)
+EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,500 is one and a half, or fifteen hundred
+
+LATEST_SECONDS, EARLIEST_MILLISECONDS = 20.0, 100.0  # a last pick between these could be in either unit
+# Stacking velocities in m/s start below the first of these and stay below the second. Others may well be in ft/s.
+FASTEST_START, FASTEST_END = 4000.0, 8000.0
+
+
+class UnknownUnit(ValueError):
+    """The velocities could be in m/s or in ft/s."""
+
+
+@dataclass
+class Picks:
+    """One entry a pick, in the file's own units, with those units where it states them."""
+
+    line: list[int]
+    cdp: np.ndarray
+    time: np.ndarray
+    velocity: np.ndarray
+    eta: np.ndarray | None = None
+    time_unit: str | None = None
+    velocity_unit: str | None = None
+
+
+def to_number(text: str, *, grouped: bool = False) -> float:
+    """Return the value of a match of `NUMBER`. `grouped` says that a match of `EITHER` is in thousands."""
+    text = re.sub(f"[{SPACES}]", "", text)
+    marks = re.findall("[.,]", text)
+    if (grouped and EITHER.fullmatch(text)) or (len(marks) > 1 and len(set(marks)) == 1):
+        return float(re.sub("[.,]", "", text))
+    return float(re.sub("[.,](?=.*[.,])", "", text).replace(",", "."))
+
+
+def decimal_marks(cells: Sequence[str]) -> set[str]:
+    """Return the marks that some cell shows to be decimal."""
+    found = ((cell, re.findall("[.,]", cell)) for cell in cells if not EITHER.fullmatch(cell))
+    return {marks[-1] for _, marks in found if marks and marks.count(marks[-1]) == 1}
+
+
+def stated_velocity_unit(remarks: str) -> str | None:
+    """Return the unit that a title or comment names, if it names just one."""
+    units = set(re.findall(r"\b(k?m/s|k?ft/s)(?:ec)?\b", remarks.lower()))
+    return units.pop() if len(units) == 1 else None
+
+
+def seconds(time: np.ndarray, unit: str | None) -> np.ndarray:
+    """Return times in s, from a stated unit or from their size."""
+    latest = time.max()
+    ask = "state the unit with time_unit='s' or 'ms' (--time-unit)"
+    if unit is None and LATEST_SECONDS < latest < EARLIEST_MILLISECONDS:
+        raise ValueError(f"its times reach {latest:g}, which could be in seconds or in milliseconds; {ask}")
+    unit = unit or ("s" if latest <= LATEST_SECONDS else "ms")
+    result = time / 1000 if unit == "ms" else time
+    if time.min() < 0:
+        raise ValueError(f"it has the negative time {time.min():g}")
+    if result.max() > LATEST_PICK or 0 < result.max() < LATEST_SECONDS / 1000 / 2:
+        raise ValueError(f"its times reach {latest:g}, which is implausible in {unit}; {ask}")
+    return result
+
+
+def metres_per_second(velocity: np.ndarray, stated: str | None, length_unit: str | None) -> np.ndarray:
+    """Return velocities in m/s, from the user's length unit, the file's own unit or their size."""
+    span = f"its velocities run from {velocity.min():g} to {velocity.max():g}"
+    ask = "state the unit with length_unit='m' or 'ft' (--velocity-unit)"
+    kilo = stated.startswith("k") if stated else velocity.max() < FASTEST_VELOCITY / 1000
+    scaled = velocity * 1000 if kilo else velocity
+    length_unit = length_unit or (stated and ("ft" if "ft" in stated else "m"))
+    result = scaled * FOOT if length_unit == "ft" else scaled
+    if result.min() < SLOWEST_VELOCITY or scaled.max() * FOOT > FASTEST_VELOCITY:
+        raise ValueError(f"{span}, which is implausible in {stated or 'any unit'}; check the values and columns")
+    if length_unit is None and (scaled.min() >= FASTEST_START or scaled.max() > FASTEST_END):
+        raise UnknownUnit(f"{span}, which is high for metres and may be in feet; {ask}")
+    if result.max() > FASTEST_VELOCITY:
+        raise ValueError(f"{span}, faster than any rock if that is in metres; {ask}")
+    return result

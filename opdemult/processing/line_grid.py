@@ -1,0 +1,143 @@
+"""The regular grid that the shots and receivers of a line stand on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opdemult.core import checks
+from opdemult.core.errors import TooFewTraces
+
+# Of positions scattered at random, 40% lie further than 0.3 spacings from a node. Navigation scatter gives far fewer.
+STRAY_DISTANCE = 0.3
+STRAY_FRACTION = 0.2
+
+
+@dataclass(frozen=True)
+class LineGrid:
+    """The grid of a 2-D line. It holds every choice that depends on the whole line, so parts of a line can share it.
+
+    Build one with `fit`.
+
+    Attributes
+    ----------
+    origin, spacing : float
+        The position of the first node, and the distance between nodes, in m.
+    n_nodes : int
+        The number of nodes.
+    offset_shift : float
+        What the recorded offsets have beyond a whole number of spacings, in m.
+    reach : int
+        The longest offset, in nodes.
+    gap : int
+        The shortest offset, in nodes.
+    shot_step : int
+        The usual distance between shots, in nodes.
+
+    Examples
+    --------
+    >>> shots = 25.0 * np.arange(100)
+    >>> od.processing.LineGrid.fit(shots, shots[:, None] - 100 - 12.5 * np.arange(48))
+    LineGrid(origin=-687.5, spacing=12.5, n_nodes=254, offset_shift=0.0, reach=55, gap=8, shot_step=2)
+    """
+
+    origin: float
+    spacing: float
+    n_nodes: int
+    offset_shift: float
+    reach: int
+    gap: int
+    shot_step: int
+
+    @classmethod
+    def fit(cls, source_x: ArrayLike, receiver_x: ArrayLike, *, spacing: float | None = None) -> "LineGrid":
+        """Find the grid from the positions alone.
+
+        Parameters
+        ----------
+        source_x : array_like, shape (n_shots,)
+            Shot positions in m.
+        receiver_x : array_like, shape (n_receivers,) or (n_shots, n_receivers)
+            Receiver positions in m.
+        spacing : float, optional
+            Distance between nodes in m. By default that of the receivers, or of the shots if they are closer.
+        """
+        sources = checks.vector("source_x", source_x)
+        offset = checks.finite("receiver_x", checks.real("receiver_x", receiver_x)) - sources[:, None]
+        shots = np.unique(sources)
+        if shots.size < 2 or not np.ptp(offset, axis=1).any():
+            raise TooFewTraces(
+                f"a line needs at least 2 shot positions and 2 receiver positions a shot, but has {shots.size} and "
+                f"{np.unique(offset[0]).size}; check the coordinates, or pass a single shot as a Gather"
+            )
+        shot_interval = _interval(shots[None])
+        if spacing is None:
+            spacing = _interval(np.sort(offset))
+            spacing = _refine(shots, shot_interval if shot_interval < 0.75 * spacing else spacing)
+        spacing = checks.positive("spacing", spacing)
+        origin, shift = _phase("shots", shots, spacing), _phase("offsets", offset, spacing)
+        shot, lag = np.rint((sources - origin) / spacing), np.rint((offset - shift) / spacing)
+        occupied = np.r_[shot, shot + lag.min(axis=1), shot + lag.max(axis=1)]
+        return cls(
+            origin=float(origin + spacing * occupied.min()),
+            spacing=spacing,
+            n_nodes=int(np.ptp(occupied)) + 1,
+            offset_shift=shift,
+            reach=int(np.abs(lag).max()),
+            gap=int(np.median(np.abs(lag).min(axis=1))),
+            shot_step=max(1, round(shot_interval / spacing)),
+        )
+
+    @property
+    def banded(self) -> bool:
+        """Whether the line is longer than its spread, and so is stored by offset instead of by receiver."""
+        return self.n_nodes > 2 * self.reach + 1
+
+    @property
+    def overlap(self) -> float:
+        """How far from a shot, in m, other shots bear on its surface multiples. Infinite unless the grid is banded."""
+        return self.spacing * (self.reach + self.donor_reach + self.gap // 2 + 2) if self.banded else np.inf
+
+    @property
+    def donor_reach(self) -> int:
+        """How many nodes away a trace may be from the missing one that it stands in for."""
+        return 4 * self.shot_step + self.gap // 2
+
+    def nodes(self, source_x: np.ndarray, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the node of each shot, and each offset in nodes.
+
+        Parameters
+        ----------
+        source_x, offset : numpy.ndarray
+            Shot positions and offsets in m.
+        """
+        shot = np.rint((source_x - self.origin) / self.spacing).astype(np.int64)
+        return shot, np.rint((offset - self.offset_shift) / self.spacing).astype(np.int64)
+
+
+def _interval(rows: np.ndarray) -> float:
+    """Return the mean step along sorted rows, leaving out holes and repeats."""
+    steps = np.diff(rows).ravel()
+    usual = np.quantile(steps[steps > 0], 0.5, method="lower")
+    return float(steps[np.abs(steps - usual) < 0.5 * usual].mean())
+
+
+def _refine(shots: np.ndarray, spacing: float) -> float:
+    """Measure the spacing over the whole line, since a small error in it adds up from shot to shot."""
+    node = np.r_[0, np.cumsum(np.rint(np.diff(shots) / spacing))]
+    fitted = np.polyfit(node, shots - shots[0], 1)[0] if node[-1] else spacing
+    return round(float(fitted if abs(fitted / spacing - 1) < 0.05 else spacing), 9)
+
+
+def _phase(name: str, position: np.ndarray, spacing: float) -> float:
+    """Return where the nodes that fit these positions lie, within half a spacing of zero."""
+    turn = np.exp(2j * np.pi * position / spacing)
+    centre = np.angle(turn.sum())
+    stray = np.mean(np.abs(np.angle(turn * np.exp(-1j * centre))) > 2 * np.pi * STRAY_DISTANCE)
+    if stray > STRAY_FRACTION:
+        raise ValueError(
+            f"the {name} are far from any regular grid: {stray:.0%} lie more than {STRAY_DISTANCE * spacing:.3g} m "
+            f"from nodes {spacing:.4g} m apart; check the coordinates, or give a spacing that divides both the shot "
+            "and the receiver interval"
+        )
+    return round(float(centre / (2 * np.pi) * spacing), 6) + 0.0

@@ -1,0 +1,197 @@
+"""Surface-related multiple elimination: prediction and adaptive subtraction in turn."""
+
+import warnings
+
+import numpy as np
+
+from opdemult.core import checks
+from opdemult.core.errors import QualityWarning
+from opdemult.core.gather import Gather
+from opdemult.core.ghosts import Ghosts
+from opdemult.core.line import ShotLine
+from opdemult.core.separation import Data, Separation
+from opdemult.core.solution import Solution
+from opdemult.core.start_time import StartTime, start_times
+from opdemult.core.traces import Traces
+from opdemult.methods.adaptive import adaptive_subtract
+from opdemult.methods.matching import KNEES, spread
+from opdemult.methods.surface_operator import Spectrum, SurfaceOperator, Wavelet
+from opdemult.methods.surface_prediction import first_estimate
+from opdemult.methods.surface_predictors import Predictor, predictor_for
+from opdemult.operators.matching import MatchingFilter
+from opdemult.processing.line_grid import LineGrid
+
+# The filter inverts a wavelet, so it is longer and less damped than one that only corrects a prediction.
+FILTER_PERIODS = 3.5
+PREWHITENING = 1e-7
+LONGEST_LAG = 100
+FITTED_SAMPLES = 400_000
+TRACES_PER_BLOCK = 4096
+
+
+def srme(
+    line: Data,
+    *,
+    primaries: Data | None = None,
+    wavelet: Wavelet = None,
+    passes: int = 6,
+    tolerance: float = 0.005,
+    norm: str = "l1",
+    length: float | None = None,
+    window: tuple[float, float] | None = None,
+    ghosts: Ghosts = True,
+    point_source: bool = False,
+    water_velocity: float = 1500.0,
+    band: tuple[float, float] | None = None,
+    grid: LineGrid | float | None = None,
+    start_time: StartTime = None,
+    progress: bool = False,
+) -> Separation[Data]:
+    r"""Remove every multiple that bounces at the sea surface, with no model of the earth.
+
+    Parameters
+    ----------
+    line : ShotLine or Gather
+        A marine line without its direct wave. A single gather is taken to lie over flat layers, and is done in f-k.
+    primaries : ShotLine or Gather, optional
+        A first estimate of the primaries, from a Radon demultiple for example. It saves passes.
+    wavelet : Gather or array_like, optional
+        The wavelet with its ghosts: one trace with its ``t0``, or an odd number of samples with time zero in the
+        middle. Only its scale is then fitted. By default it is estimated.
+    passes : int, optional
+        The most passes. Pass :math:`n` completes the removal of multiples of order :math:`n`.
+    tolerance : float, optional
+        Stop when a pass changes the result by less than this fraction of the data.
+    norm : {"l1", "l2"}, optional
+        The norm of the result that the filter minimises. L1 spares primaries that overlap multiples.
+    length : float, optional
+        The length in s of the filter that undoes the wavelet. By default 3.5 dominant periods.
+    window : tuple of float, optional
+        End with local corrections in windows of (traces, seconds). They absorb what a 2-D prediction misses in field
+        data, at some cost to the primaries. By default one filter serves the whole line.
+    ghosts : {True, "one", False}, optional
+        Whether the source and receiver ghosts are still in the data: both, one or neither.
+    point_source : bool, optional
+        The data spread in three dimensions, as field data do. They are corrected to a line source and back.
+    water_velocity : float, optional
+        In m/s, for the obliquity factor and for filling the near offsets.
+    band : (float, float), optional
+        The frequencies to work in, in Hz. By default all that the data hold.
+    grid : LineGrid or float, optional
+        The grid to work on, or its spacing in m. By default it is fitted to the positions.
+    start_time : float, array_like or callable, optional
+        Time in s above which nothing is subtracted: one value, one a trace, or a function of the data.
+    progress : bool, optional
+        Show a progress bar.
+
+    Returns
+    -------
+    Separation
+        In the recorded geometry. Its ``model`` is the filter, and ``solution.history`` the change made by each pass.
+
+    Warns
+    -----
+    QualityWarning
+        If the near-offset gap is too wide for the water depth, if the band is spatially aliased, or if the passes
+        start to diverge. The last sound pass is then returned.
+
+    Notes
+    -----
+    From :math:`P = D`, each pass predicts :math:`M` from :math:`P` as `predict_surface_multiples` does, and sets
+
+    .. math:: P \leftarrow D - a * M ,
+
+    with the two-sided filter :math:`a` from `adaptive_subtract`. It is fitted on traces whose bounce points all lie
+    between the first shot and the last; the multiples of other traces cannot be fully predicted.
+
+    References
+    ----------
+    Berkhout and Verschuur (1997), Estimation of multiple scattering by iterative inversion, Part I, Geophysics 62.
+
+    Examples
+    --------
+    >>> offset, earth = 100 + 12.5 * np.arange(80), {"thickness": [300, 200, 250]}
+    >>> shot = od.synthetic.layered_shot(offset, **earth)
+    >>> truth = od.synthetic.layered_shot(offset, free_surface=False, **earth)
+    >>> od.qc.snr(truth, od.srme(shot).signal) > od.qc.snr(truth, shot) + 15
+    True
+    """
+    checks.instance("line", line, ShotLine, Gather)
+    first, times = first_estimate(line, primaries), start_times(line, start_time)
+    if window is not None:
+        checks.window(window, line.shape, line.dt)
+    surface = SurfaceOperator.checked(line, water_velocity=water_velocity, ghosts=ghosts, wavelet=wavelet)
+    half = filter_lags(line, length if length is not None or wavelet is None else 0.0)
+    predict = predictor_for(line, surface, grid=grid, band=band, point_source=point_source, extra=half)
+    estimate, solution = eliminate(predict, first, passes=passes, tolerance=tolerance, norm=norm, progress=progress)
+    multiples = np.subtract(line.data, estimate, out=estimate)
+    if window is not None:
+        local = {"window": window, "length": min(0.4 * predict.spectrum.period, line.dt * (line.n_samples // 4))}
+        multiples = adaptive_subtract(line, line.with_data(multiples), norm=norm, start_time=times, **local).noise.data
+    return Separation.from_noise(line, multiples, start_time=times, solution=solution)
+
+
+def filter_lags(data: Traces, length: float | None) -> int:
+    """Return the number of lags on each side of the filter that undoes the wavelet."""
+    if length is None:
+        return min(round(FILTER_PERIODS * Spectrum.of(data).period / (2 * data.dt)), LONGEST_LAG, data.n_samples // 6)
+    half = round(checks.number("length", length, minimum=0) / (2 * data.dt))
+    if 2 * half >= data.n_samples:
+        raise ValueError(f"length={length:g} s is longer than the traces; give it in seconds")
+    return half
+
+
+def eliminate(
+    predict: Predictor, primaries: np.ndarray, *, passes: int, tolerance: float, norm: str, progress: bool = False
+) -> tuple[np.ndarray, Solution]:
+    """Predict and subtract until the primaries settle, and return them with the filter."""
+    from tqdm.auto import trange
+
+    checks.choice("norm", norm, KNEES)
+    checks.number("tolerance", tolerance, minimum=0)
+    data, history, reason = predict.data.data, [1.0], "iterations"
+    size, kept = _distance(data, np.broadcast_to(data.dtype.type(0), data.shape)) or 1.0, np.zeros(0)
+    for number in trange(checks.count("passes", passes), desc="passes", leave=False, disable=not progress):
+        estimate, taps = _subtract(predict, predict(primaries), norm)
+        change = _distance(estimate, primaries) / size
+        # The first filter is biased by the overstated high orders, so the second pass may well change more.
+        if number >= 2 and change > max(history[-2:]) and change > tolerance:
+            warnings.warn(
+                f"the iteration started to diverge at pass {number + 1}, so pass {number} is returned; the usual "
+                "causes are a direct wave, a wide near-offset gap, aliasing and a wrong wavelet",
+                QualityWarning,
+                stacklevel=3,
+            )
+            reason = "diverged"
+            break
+        primaries, kept = estimate, taps
+        history.append(change)
+        if change <= tolerance:
+            reason = "tolerance"
+            break
+    return primaries, Solution(kept, np.array(history), reason)
+
+
+def _subtract(predict: Predictor, multiples: np.ndarray, norm: str) -> tuple[np.ndarray, np.ndarray]:
+    """Fit one filter on a sample of the trusted traces, and subtract the filtered prediction from all."""
+    data, extra = predict.data, predict.extra
+    samples, live, multiples = (a.reshape(-1, a.shape[-1]) for a in (data.data, data.live, multiples))
+    trusted = np.flatnonzero(predict.trusted)
+    if trusted.size == 0:
+        return data.data.copy(), np.zeros(2 * extra + 1, data.dtype)
+    fitted = trusted[spread(trusted.size, FITTED_SAMPLES // data.n_samples + 1)]
+    padded, recorded = (np.pad(a[fitted], ((0, 0), (0, extra))) for a in (samples, live))
+    sample = Gather(padded, dt=data.dt, live=recorded)
+    options = {"norm": norm, "window": "global", "length": 2 * extra * data.dt, "prewhitening": PREWHITENING}
+    taps = np.ravel(adaptive_subtract(sample, sample.with_data(multiples[fitted]), **options).model)
+    estimate = np.empty_like(samples)
+    for start in range(0, len(samples), TRACES_PER_BLOCK):
+        rows = slice(start, start + TRACES_PER_BLOCK)
+        matching = MatchingFilter(multiples[rows], n_taps=taps.size, dtype=data.dtype)
+        estimate[rows] = samples[rows] - live[rows] * matching.matvec(taps).reshape(matching.dimsd)[:, : data.n_samples]
+    return estimate.reshape(data.shape), taps / (predict.scale if predict.surface.wavelet is None else 1)
+
+
+def _distance(first: np.ndarray, second: np.ndarray) -> float:
+    """Return the norm of a difference in double precision, without a copy of the whole line."""
+    return float(np.sqrt(sum(np.square(a - b, dtype=np.float64).sum() for a, b in zip(first, second))))

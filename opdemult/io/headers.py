@@ -75,11 +75,14 @@ def store(fields: np.ndarray, changes: Mapping[str, np.ndarray], layout: Layout)
     """Set fields from values in SI units. A scalar is made finer if its values would not fit it."""
     groups = {SCALAR_OF.get(name, name) for name in changes} & SCALED.keys()
     kept = {name: decode(fields, name, layout) for scalar in groups for name in SCALED[scalar]}
+    if not layout.is_segy:  # SU keeps d1 and f1 in these bytes, which a new scalar must leave alone.
+        kept = {name: values for name, values in kept.items() if name not in ("cdpx", "cdpy")}
+    kept |= changes
     for name, values in changes.items():
         if name not in SCALAR_OF:
             _put(fields, name, values / layout.metres if name in LENGTHS else values)
     for scalar in groups:
-        wanted = {name: changes.get(name, kept[name]) / _unit(fields, name, layout) for name in SCALED[scalar]}
+        wanted = {name: kept[name] / _unit(fields, name, layout) for name in SCALED[scalar] if name in kept}
         if scalar != "sctrh" or layout.is_segy:
             fields[scalar] = _choose_scalar(fields, scalar, wanted, layout)
         multiplier, divisor = _factors(fields[scalar], scalar, layout)

@@ -6,7 +6,15 @@ import unicodedata
 
 import numpy as np
 
-from opdemult.io.pick_values import EITHER, NUMBER, Picks, decimal_marks, stated_velocity_unit, to_number
+from opdemult.io.pick_values import (
+    EITHER,
+    NUMBER,
+    Picks,
+    decimal_marks,
+    stated_time_unit,
+    stated_velocity_unit,
+    to_number,
+)
 
 SEPARATORS = (";", "\t", "|", ",", " ")
 # A heading takes the first role that one of its words matches.
@@ -25,7 +33,9 @@ VELOCITY_UNITS = {
     "m/s": r"\b(m ?(per )?s(ec)?|mps|met(er|re)s)\b",
 }
 LOCATION = re.compile(r"\W*c[dm]p\W*(\d+)\W*", re.IGNORECASE)  # a line that heads a block of pairs
-COMMENT = re.compile(r"\s*(#|%|!|\*|//)")
+# A spreadsheet's #N/A, #DIV/0! or #### is a broken cell, and must not make its row vanish as a comment.
+COMMENT = re.compile(r"\s*(?!#(N/A|NV|[A-Z/0]+[!?]|##+[;,\t|]))(#|%|!|\*|//)")
+UNIT_IN_CELL = re.compile(r"(?<=\d)\s*(m?s|k?m/s|k?ft/s)$")
 Row = tuple[int, list[str]]
 
 
@@ -54,6 +64,8 @@ def parse_table(lines: list[str]) -> Picks:
             cell = row[index] if index < len(row) else ""
             if role == "cdp" and not cell and cells[role]:
                 cell = cells[role][-1]  # Merged cells give a location once.
+            if headings and (match := UNIT_IN_CELL.search(cell)) and match[1] == _any_unit(headings[index]):
+                cell = cell[: match.start()]
             if not NUMBER.fullmatch(cell):
                 raise ValueError(f"line {number}: the {role} is {cell[:30]!r}, not a number")
             cells[role].append(cell)
@@ -61,6 +73,7 @@ def parse_table(lines: list[str]) -> Picks:
     title = " ".join(lines[: body[0][0] - 1])
     time_unit = _unit(headings[columns["time"]], TIME_UNITS) if headings else None
     velocity_unit = _unit(headings[columns["velocity"]], VELOCITY_UNITS) if headings else None
+    time_unit = time_unit or stated_time_unit(title)
     velocity_unit = velocity_unit or stated_velocity_unit(title)
     small_unit = {"time": time_unit == "ms", "velocity": velocity_unit in ("m/s", "ft/s")}
     values = _values(cells, small_unit, [number for number, _ in body])
@@ -81,7 +94,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _count_numbers(cells: list[str]) -> int:
-    return sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
+    return sum(bool(NUMBER.fullmatch(UNIT_IN_CELL.sub("", cell))) for cell in cells)
 
 
 def _words(heading: str) -> str:
@@ -100,8 +113,12 @@ def _unit(heading: str, units: dict[str, str]) -> str | None:
     return next((unit for unit, pattern in units.items() if re.search(pattern, _words(heading))), None)
 
 
+def _any_unit(heading: str) -> str | None:
+    return _unit(heading, VELOCITY_UNITS if _role(heading) == "velocity" else TIME_UNITS | VELOCITY_UNITS)
+
+
 def _is_units_row(cells: list[str]) -> bool:
-    return _count_numbers(cells) == 0 and any(_unit(cell, TIME_UNITS | VELOCITY_UNITS) for cell in cells)
+    return _count_numbers(cells) == 0 and any(map(_any_unit, cells))
 
 
 def _find_headings(lines: list[str], separator: str, width: int) -> tuple[int, list[str]]:
@@ -206,7 +223,13 @@ def _values(cells: dict[str, list[str]], small_unit: dict[str, bool], numbers: l
     values, any_grouped = {}, False
     for role in sorted(cells, key=lambda role: role == "cdp"):
         column = cells[role]
-        open_cells = [cell for cell in column if EITHER.fullmatch(cell) and cell[-4] not in decimal]
+        own = decimal_marks(column)
+        # Spreadsheets format each column apart, so another column's mark settles only what would be too large.
+        open_cells = [
+            cell
+            for cell in column
+            if EITHER.fullmatch(cell) and cell[-4] not in (decimal if role == "cdp" or int(cell[:-4]) >= 20 else own)
+        ]
         # Left unstated, the unit follows from the size, so 1.500 km/s and 1,500 m/s come to the same.
         others = [to_number(cell) for cell in column if cell not in open_cells]
         grouped = bool(open_cells) and role != "eta" and (small_unit.get(role, False) or max(others, default=0) >= 20)

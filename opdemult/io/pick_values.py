@@ -56,6 +56,12 @@ def decimal_marks(cells: Sequence[str]) -> set[str]:
     return {marks[-1] for _, marks in found if marks and marks.count(marks[-1]) == 1}
 
 
+def stated_time_unit(remarks: str) -> str | None:
+    """Return the unit that a title or comment gives for the times."""
+    match = re.search(r"\btimes? in (m?s)(?:ec)?\b", remarks.lower())
+    return match[1] if match else None
+
+
 def stated_velocity_unit(remarks: str) -> str | None:
     """Return the unit that a title or comment names, if it names just one."""
     units = set(re.findall(r"\b(k?m/s|k?ft/s)(?:ec)?\b", remarks.lower()))

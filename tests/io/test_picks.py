@@ -1,0 +1,135 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import opdemult as od
+
+PICKS = {900: [(0.0, 1480.0), (0.5, 1625.0), (2.25, 2400.0)], 1200: [(0.0, 1490.0), (1.5, 2000.0)]}
+ROWS = [(cdp, time, velocity) for cdp, picks in PICKS.items() for time, velocity in picks]
+
+
+def table(heading, row):
+    return heading + "".join(
+        row.format(c=c, s=t, ms=t * 1000, v=v, k=v / 1000, f=v / 0.3048) + "\n" for c, t, v in ROWS
+    )
+
+
+def german(text):
+    return text.translate(str.maketrans(".,", ",."))
+
+
+PLAIN = table("cdp,time,velocity\n", "{c},{s},{v:g}")
+PAR = "cdp=900,1200\ntnmo=0,.5,2.25\nvnmo=1480,1625,2400\ntnmo=0,1.5\nvnmo=1490,2000\n"
+HANDVEL = "* picks\nHANDVEL      900\n       0    1480     500    1625\n    2250    2400\nHANDVEL 1200\n0 1490 1500 2000 0 0\n"
+GOOD = {
+    "plain": PLAIN,
+    "par": PAR,
+    "par continued": "# two\r\nsunmo cdp=900,1200 smute=2 \\\r\n tnmo=0.,0.5,\\\r\n 2.25 vnmo=1480,1625,2400 tnmo=0,1.5 vnmo=1490,2000 <a",
+    "handvel": HANDVEL,
+    "no headings": table("", " {c}\t{ms:g}  {v:g}"),
+    "title only": table("Line 12, shot in 2019\n\n", "{c} {s} {k}"),
+    "blocks": "time velocity\nCDP 900\n0 1480\n.5 1625\n2.25 2400\n\nCDP 1200\n0 1490\n1.5 2000\n",
+    "spreadsheet": "\ufeff" + german(table("Linie 7;;\n;;\nVrms (km/s);CMP;TWT (ms)\n", "{k};{c};{ms:g}")),
+    "quoted decimal commas": 'cdp,t,v\n900,0,1480\n900,"0,5",1625\n900,"2,25",2400\n1200,0,1490\n1200,"1,5",2000\n',
+    "thousands commas": table("CDP\tTime [ms]\tVelocity [m/s]\n", "{c:,}\t{ms:,.0f}\t{v:,.0f}"),
+    "thousands points": german(table("", "{c:,};{ms:,.0f};{v:,.0f}")),
+    "thousands spaces": table("cdp;twt;vnmo\n", "{c};{ms:,.0f};{v:,.1f}").replace(",", "\u00a0"),
+    "feet in the heading": table("cdp|t0|vel_ft_s\n", "{c}|{s}|{f}"),
+    "feet in the title": table("# velocities in ft/s\n", "{c} {s} {f}"),
+    "spaced headings": table("# CDP number Stacking velocity (m/s) Two-way time (ms)\n", "{c} {v} {ms}"),
+    "row of units": table("CDP Vel Time\n ft/s ms\n", "{c} {f} {ms}"),
+    "other columns": table("line,CDP X,CDP,Vint,Vrms,TWT,depth\n", "A1,5,{c},3000,{v},{s},7"),
+    "units in cells": table("cdp;time (ms);velocity (m/s)\n", "{c};{ms:g} ms;{v:g} m/s"),
+    "merged cells": "cdp,time,velocity\n900,0,1480\n,.5,1625\n,2.25,2400\n1200,0,1490\n,1.5,2000\n",
+    "joined files": PLAIN + PLAIN,
+}
+
+
+def read(folder, text, encoding="utf-8", **options):
+    (folder / "picks.txt").write_bytes(text.encode(encoding))
+    return od.io.read_velocity(folder / "picks.txt", **options)
+
+
+def rows(field):
+    return [(cdp, *pick) for cdp, one in field.functions.items() for pick in zip(one.time, one.velocity)]
+
+
+@pytest.mark.parametrize("form", GOOD)
+def test_picks_as_people_save_them(tmp_path, form):
+    assert np.allclose(rows(read(tmp_path, GOOD[form])), ROWS)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "cp1252"])
+def test_encodings(tmp_path, encoding):
+    assert np.allclose(rows(read(tmp_path, "Ligne côtière\r" + PLAIN.replace("\n", "\r"), encoding)), ROWS)
+
+
+BAD = {
+    "": "no velocity picks",
+    "tnmo=0,1 vnmo=5000,9000": "may be in feet; state the unit",
+    "tnmo=0,50 vnmo=1500,2000": "seconds or in milliseconds",
+    "cdp=1 tnmo=0,1,2 vnmo=1500,2000": "3 times but 2 velocities",
+    "cdp=1,2 tnmo=0,1 vnmo=1500,2000": "2 locations",
+    "tnmo=0,2,1 vnmo=1500,2000,2500": "must increase",
+    "tnmo=0,1 vnmo=1500,2000 anis1=0.1,0.2": "anis1",
+    "HANDVEL 5\n0 1500 1000": "not pairs",
+    "cdp,time (s),v\n1,0,1500\n1,2000,1800": "implausible in s",
+    "cdp,time,v (m/s)\n1,0,1.5\n1,2,1.8": "implausible in m/s",
+    "cdp,time,vint\n1,0,1500\n1,2,1800": "stacking velocity",
+    "cdp,depth,velocity\n1,0,1500\n1,2000,1800": "two-way time",
+    "x,time,velocity\n1,0,1500\n9,2,1800": "needs cdp",
+    "cdp,time,velocity\n1,0,1500\n1,1,5,1800": "line 3 has more than 3 values",
+    "cdp,time,velocity\n1,0,1500\n#N/A,1,1800": "line 3: the cdp is '#N/A'",
+    "cdp,time,velocity\n1,0,1500\n1,0,1800": "lines 2 and 3",
+    "1 1500 400\n1 2000 2400": "either way round",
+    "1 2 0 1500\n1 2 1 1800": "4 columns",
+    "1.000;0;1500\n2.000;0;1800": "ambiguous",
+}
+
+
+@pytest.mark.parametrize("text", BAD)
+def test_doubt_is_a_refusal(tmp_path, text):
+    with pytest.raises(ValueError, match=rf"picks\.txt: .*{BAD[text]}"):
+        read(tmp_path, text)
+
+
+def test_stated_units_settle_doubt(tmp_path):
+    field = read(tmp_path, "tnmo=0,50 vnmo=5000,10000", time_unit="ms", length_unit="ft")
+    assert np.allclose(rows(field), [(0, 0, 1524), (0, 0.05, 3048)])
+
+
+@pytest.mark.parametrize("name", ["picks.par", "picks.csv"])
+@pytest.mark.parametrize("eta", [None, [0, 0.125]])
+def test_written_picks_read_back_without_questions(tmp_path, name, eta):
+    field = od.VelocityField({5: od.Velocity([1.234, 25], [4500, 9000], eta=eta), 2000: od.Velocity([2.125], [5000])})
+    od.io.write_velocity(tmp_path / name, field)
+    again = od.io.read_velocity(tmp_path / name)
+    assert np.allclose(rows(again), rows(field))
+    assert again.at(5).eta_at(30) == field.at(5).eta_at(30)
+
+
+@settings(max_examples=300)
+@given(text=st.sampled_from([PLAIN, PAR, HANDVEL, GOOD["spreadsheet"], GOOD["no headings"]]), data=st.data())
+def test_a_stray_character_gives_the_right_picks_or_a_refusal(tmp_path_factory, text, data):
+    position, stray = data.draw(st.integers(0, len(text))), data.draw(st.sampled_from("x?\0(/$é"))
+    try:
+        field = read(tmp_path_factory.getbasetemp(), text[:position] + stray + text[position:])
+    except ValueError as error:
+        assert "picks.txt" in str(error)
+    else:
+        assert np.allclose(rows(field), ROWS)
+
+
+@settings(max_examples=100)
+@given(
+    st.text('0123456789.,;e-= \n"cdptnmovHANDVEL#', max_size=60),
+    st.sampled_from(["", "cdp=1 tnmo=", "HANDVEL 1\n", "t;v\n"]),
+)
+def test_nonsense_never_escapes_as_another_error(tmp_path_factory, text, start):
+    try:
+        field = read(tmp_path_factory.getbasetemp(), start + text)
+    except ValueError as error:
+        assert "picks.txt" in str(error)
+    else:
+        assert np.isfinite(rows(field)).all()

@@ -123,7 +123,7 @@ def run_gathers(
         job = GatherJob(function, stream.name, [], key, overrides)
         return run.over_stream(job, stream.layout, _stream_units(stream, key, max_samples))
 
-    files = matching_files(source, alongside, overrides)
+    files = with_matching_files(TraceFile(source, overrides), alongside)
     job = GatherJob(function, files[0].name, files, GatherKey(by, files[0].layout), overrides)
     gathers = Gathers(files[0], by, max_samples)
     return run.over_file(
@@ -143,12 +143,11 @@ def fullest(gathers: Gathers) -> int:
     return int(candidates[len(candidates) // 2])
 
 
-def matching_files(source: PathLike, alongside: Sequence[PathLike], overrides: Overrides) -> list[TraceFile]:
-    """Open the source and the files that must have the same traces."""
-    files = [TraceFile(source, overrides)]
+def with_matching_files(source: TraceFile, alongside: Sequence[PathLike]) -> list[TraceFile]:
+    """Return the source, and the files that must have the same traces."""
     # SU has no mark for feet, so files made from the source have its unit. Their samples are labelled truly.
-    shared = replace(overrides, sample_format=None, length_unit=files[0].layout.length_unit)
-    files += [TraceFile(name, shared) for name in alongside]
+    shared = replace(source.overrides, sample_format=None, length_unit=source.layout.length_unit)
+    files = [source, *(TraceFile(name, shared) for name in alongside)]
     shapes = [f"{file.n_traces} traces of {file.layout.n_samples} samples" for file in files]
     for file, shape in zip(files, shapes):
         if shape != shapes[0]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from opdemult.batch.gathers import matching_files, require_same_traces
+from opdemult.batch.gathers import require_same_traces, with_matching_files
 from opdemult.batch.jobs import Job, Unit
 from opdemult.batch.runs import Run
 from opdemult.batch.summary import Summary
@@ -83,8 +83,9 @@ def process_shots(
     """
     run = Run(destination, noise, workers, client, resume_key, progress, note)
     run.protect([source, *checks.instance("alongside", alongside, list, tuple)])
-    files = matching_files(source, alongside, Overrides(dt, t0, length_unit, None, header_bytes, sample_format))
-    return run_shots(run, LineFile(files[0], tolerance), files, function, overlap=overlap, block=block)
+    file = TraceFile(source, Overrides(dt, t0, length_unit, None, header_bytes, sample_format))
+    files = with_matching_files(file, alongside)
+    return run_shots(run, LineFile(file, tolerance), files, function, overlap=overlap, block=block)
 
 
 def run_shots(

@@ -97,7 +97,7 @@ def decode_gather(records: np.ndarray, traces: np.ndarray, layout: Layout, overr
     trace_headers = TraceHeaders(raw, layout)
     dt = overrides.dt or sample_interval(fields, layout)
     t0 = _delay(fields, traces, layout) if overrides.t0 is None else overrides.t0
-    offset = _offsets(trace_headers, traces, overrides.offset)
+    offset = chosen_offsets(trace_headers, traces, overrides.offset)
     try:
         gather = Gather(data, dt=dt, t0=t0, offset=offset, origin=layout)
     except ValueError:
@@ -137,7 +137,8 @@ def _delay(fields: np.ndarray, traces: np.ndarray, layout: Layout) -> float:
     return round(float(delays[0]), 9)
 
 
-def _offsets(trace_headers: TraceHeaders, traces: np.ndarray, override: Offsets) -> ArrayLike | None:
+def chosen_offsets(trace_headers: TraceHeaders, traces: np.ndarray, override: Offsets) -> ArrayLike | None:
+    """Return the offsets of some traces of a file, from wherever the user has asked for them."""
     layout = trace_headers.layout
     fields = trace_headers.raw.view(layout.fields)
     if override is None:

@@ -120,12 +120,15 @@ class Gathers(Sequence[Gather]):
         key : float or sequence of float
             The value, or one for each header in ``by``.
         """
+        return self[self._find(key)]
+
+    def _find(self, key: float | Sequence[float]) -> int:
         found = np.flatnonzero(np.isclose(self._keys, key, rtol=0, atol=1e-6).all(axis=1))
         if not found.size:
             raise KeyError(
                 f"{self._file.name} has no gather {key}; they run from {self._label(0)} to {self._label(-1)}"
             )
-        return self[int(found[0])]
+        return int(found[0])
 
     def _traces(self, index: int) -> np.ndarray:
         runs = slice(self._runs[index], self._runs[index + 1])

@@ -106,7 +106,10 @@ def coordinate_offsets(fields: np.ndarray, layout: Layout) -> np.ndarray | None:
 def offsets(fields: np.ndarray, layout: Layout) -> np.ndarray | None:
     """Return the offset header, or offsets from the coordinates where it is empty, or None."""
     stated = decode(fields, "offset", layout)
-    return stated if stated.any() else coordinate_offsets(fields, layout)
+    if stated.any():
+        return stated
+    # A stack keeps the coordinates of one of its traces, but its offset truly is zero.
+    return None if fields["nhs"].max() > 1 else coordinate_offsets(fields, layout)
 
 
 def _factors(scalars: np.ndarray, scalar: str, layout: Layout) -> tuple[Any, Any]:

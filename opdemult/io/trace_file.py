@@ -30,7 +30,8 @@ def naming(name: object) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
+        error.args = (f"{name}: {error}",)
+        raise
 
 
 def runs(traces: np.ndarray) -> Iterator[tuple[int, int]]:
@@ -45,8 +46,10 @@ class TraceFile:
     Traces are read into buffers of their own and never mapped, since mapped pages count as resident memory.
     """
 
-    def __init__(self, path: PathLike, overrides: Overrides | None = None, *, need_dt: bool = True) -> None:
-        self.name, self.path, self.overrides = os.fspath(path), Path(path).absolute(), overrides or Overrides()
+    def __init__(
+        self, path: PathLike, overrides: Overrides | None = None, *, need_dt: bool = True, name: str | None = None
+    ) -> None:
+        self.name, self.path, self.overrides = name or os.fspath(path), Path(path).absolute(), overrides or Overrides()
         status = os.stat(path)
         with naming(self.name):
             if not stat.S_ISREG(status.st_mode):

@@ -1,0 +1,168 @@
+"""Describe a file: its format, geometry, fold and ranges, and anything suspicious."""
+
+import argparse
+import textwrap
+from collections.abc import Iterator
+
+import numpy as np
+
+from opdemult.cli import inputs
+from opdemult.io import file_header, headers
+from opdemult.io.decoding import header_bytes_of, sample_interval
+from opdemult.io.fields import LENGTHS, SCALAR_OF, standard_fields
+from opdemult.io.gathers import Gathers
+from opdemult.io.samples import FORMATS, IBM, decode_samples
+from opdemult.io.trace_file import TraceFile
+
+SAMPLED = 5_000_000  # how many samples the amplitudes are judged by
+SORTS = {"cdp": "CMP gathers", "fldr": "field records"}
+LONGEST_SPREAD = 12_500.0  # m; few cables are longer, but many are in feet
+Ranges = dict[str, tuple[float, float]]
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the options."""
+    parser.description = __doc__
+    inputs.add_input(parser)
+    parser.add_argument("--text", action="store_true", help="Also print a SEG-Y file's text header.")
+    inputs.add_overrides(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Print the description."""
+    with inputs.input_file(arguments.source, inputs.overrides_from(arguments), need_dt=False) as file:
+        ranges = _ranges(file)
+        traces = np.unique(np.linspace(0, file.n_traces - 1, max(2, SAMPLED // file.layout.n_samples)).astype(np.int64))
+        records, doubts = file.records(traces), []
+        fields = header_bytes_of(records, file.layout).view(file.layout.fields)
+        rows = [("format", _format(file)), ("traces", _sampling(file, fields, ranges, doubts))]
+        rows += _geometry(file, fields, ranges, doubts, stated_unit=arguments.length_unit is not None)
+        rows.append(("amplitudes", _amplitudes(file, records, doubts)))
+    rows.append(("headers", ", ".join(f"{name}\0{_span(name, ranges[name])}".replace(" ", "\0") for name in ranges)))
+    rows += [("suspicious", doubt) for doubt in doubts] or [("suspicious", "nothing")]
+    print(file.name)
+    for title, text in rows:
+        print(textwrap.fill(text, 110, initial_indent=f"  {title:15}", subsequent_indent=" " * 17).replace("\0", " "))
+    if arguments.text and file.layout.is_segy:
+        print("", *_cards(file.layout.file_header[: file_header.TEXT_SIZE]), sep="\n")
+
+
+def _cards(text: bytes) -> Iterator[str]:
+    legible = "".join(
+        letter if letter.isprintable() else " " for letter in text.decode(file_header.text_encoding(text))
+    )
+    return (legible[start : start + file_header.CARD].rstrip() for start in range(0, len(text), file_header.CARD))
+
+
+def _ranges(file: TraceFile) -> Ranges:
+    """Return the range of every header that is not zero throughout."""
+    layout = file.layout
+    # From byte 181 on, SU has fields of its own, which would be nonsense under SEG-Y's names.
+    names = [name for name, (byte, _) in standard_fields().items() if layout.is_segy or byte < 181]
+    names += [name for name, *_ in layout.moved if name not in names]
+    low, high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
+    for _, fields in file.scan():
+        for index, name in enumerate(names):
+            values = headers.decode(fields, name, layout)
+            low[index], high[index] = min(low[index], values.min()), max(high[index], values.max())
+    return {name: (least, most) for name, least, most in zip(names, low, high) if least or most}
+
+
+def _span(name: str, span: tuple[float, float]) -> str:
+    unit = " m/s" if name.endswith("wevel") else " m" if name in LENGTHS else " s" if name in SCALAR_OF else ""
+    return " to ".join(f"{value:.10g}" for value in dict.fromkeys(span)) + unit
+
+
+def _format(file: TraceFile) -> str:
+    layout = file.layout
+    parts = ["SU", "big-endian" if layout.order == ">" else "little-endian", f"{FORMATS[layout.code].name} samples"]
+    if layout.is_segy:
+        binary = file_header.binary_header(layout.file_header, layout.order)
+        parts[0] = f"SEG-Y revision {binary['major'] or binary['minor']}"
+        if texts := (len(layout.file_header) - file_header.BASIC_SIZE) // file_header.TEXT_SIZE:
+            parts.append(f"{texts} extended text headers")
+        if layout.header_size > 240:
+            parts.append(f"{layout.header_size} bytes of header a trace")
+    return ", ".join(parts + ["lengths in feet, shown in metres"] * (layout.length_unit == "ft"))
+
+
+def _sampling(file: TraceFile, fields: np.ndarray, ranges: Ranges, doubts: list[str]) -> str:
+    layout, size = file.layout, f"{file.n_traces} of {file.layout.n_samples} samples"
+    if ranges.get("ns", (layout.n_samples,) * 2) != (layout.n_samples,) * 2:
+        doubts.append(f"trace headers give {_span('ns', ranges['ns'])} samples, but {layout.n_samples} fit the file")
+    first, last = ranges.get("delrt", (0.0, 0.0)) if file.overrides.t0 is None else (file.overrides.t0,) * 2
+    if first != last:
+        doubts.append(f"traces start at {first:g} to {last:g} s; those of one gather must share a delay")
+    try:
+        dt = file.overrides.dt or sample_interval(fields, layout)
+    except ValueError as error:
+        doubts.append(str(error))
+        return size
+    if dt < 2e-5:
+        doubts.append(f"the sample interval of {dt * 1e6:g} microseconds may be meant as milliseconds; see --dt")
+    return f"{size} at {dt * 1e3:g} ms, from {first:g} to {first + dt * (layout.n_samples - 1):g} s"
+
+
+def _geometry(
+    file: TraceFile, fields: np.ndarray, ranges: Ranges, doubts: list[str], *, stated_unit: bool
+) -> list[tuple[str, str]]:
+    rows, layout = [], file.layout
+    for name, title in SORTS.items():
+        if name in ranges:
+            gathers = Gathers(file, name, None)
+            low, high = gathers.fold.min(), gathers.fold.max()
+            fold = f"{low} to {high} (median {np.median(gathers.fold):g})" if low < high else f"{low}"
+            order = "" if len(gathers) == 1 else ", lying together" if gathers._sorted else ", scattered in the file"
+            rows.append((title, f"{len(gathers)} with {name} {_span(name, ranges[name])}, fold {fold}{order}"))
+    if not rows:
+        doubts.append("cdp and fldr are both empty, so all traces make one gather; see --header")
+
+    derived = headers.coordinate_offsets(fields, layout)
+    if "offset" in ranges:
+        low, high = ranges["offset"]
+        rows.append(("offsets", _span("offset", ranges["offset"])))
+        flagged = layout.is_segy and file_header.binary_header(layout.file_header, layout.order)["unit"] in (1, 2)
+        if max(-low, high) > LONGEST_SPREAD and not (stated_unit or flagged):
+            doubts.append(f"offsets reach {max(-low, high):g}, so they may be in feet; if so, give --length-unit ft")
+        stated = headers.decode(fields, "offset", layout)
+        if derived is not None and stated.any():
+            if not 0.9 < (ratio := np.abs(derived).sum() / np.abs(stated).sum()) < 1.1:
+                doubts.append(f"the coordinates give offsets {ratio:.3g} times those in the offset header")
+            elif low >= 0 and 0.1 < np.mean(derived < 0) < 0.9:
+                doubts.append("offsets have no sign, but the spread is split; --offsets coordinates gives them one")
+    elif (derived := headers.offsets(fields, layout)) is not None:
+        rows.append(("offsets", f"{derived.min():.6g} to {derived.max():.6g} m, from the coordinates"))
+    else:
+        doubts.append("there are no offsets, as in a stack; otherwise see --offsets and --header")
+    for title, x, y in (("sources", "sx", "sy"), ("receivers", "gx", "gy")):
+        if spans := [f"{name[1]} {_span(name, ranges[name])}" for name in (x, y) if name in ranges]:
+            rows.append((title, ", ".join(spans)))
+    if np.isin(fields["counit"], headers.ANGLES).any():
+        doubts.append("the coordinates are angles, not lengths")
+    for name in ("scalco", "scalel"):
+        if odd := [value for value in np.unique(fields[name]).tolist() if value and not headers.IS_STANDARD[value]]:
+            doubts.append(f"{name} is {odd[0]}, not a power of ten; it is {'ignored' if odd[0] > 0 else 'a divisor'}")
+    return rows
+
+
+def _amplitudes(file: TraceFile, records: np.ndarray, doubts: list[str]) -> str:
+    layout = file.layout
+    stored = records[:, layout.header_size :]
+    data = decode_samples(stored, layout.code, layout.order)
+    among = f"of {len(data)} traces" + (" examined" if len(data) < file.n_traces else "")
+    if layout.code == IBM:
+        words = stored.view(layout.order + "u4")
+        # IBM fractions are normalised as a rule. A sixteenth or more of IEEE floats look as if they were not.
+        if np.count_nonzero((words & 0xF00000 == 0) & (words & 0xFFFFFF != 0)) > 0.03 * np.count_nonzero(words):
+            doubts.append("many IBM floats are not normalised, so they may be IEEE; try --sample-format float32")
+    if broken := np.count_nonzero(~np.isfinite(data).all(axis=1)):
+        doubts.append(f"{broken} {among} hold NaN or infinity")
+        data = np.nan_to_num(data, posinf=0, neginf=0)
+    peaks = np.abs(data).max(axis=1).astype(float)
+    if dead := np.count_nonzero(peaks == 0):
+        doubts.append(f"{dead} {among} are dead")
+    if peaks.any() and (wild := np.count_nonzero(peaks > 1e4 * np.median(peaks[peaks > 0]))):
+        doubts.append(f"{wild} {among} peak at over 10000 times the usual")
+    scale = peaks.max() or 1.0
+    rms = scale * np.sqrt(np.mean((data / scale) ** 2))
+    return f"{data.min():.4g} to {data.max():.4g}, with an rms of {rms:.4g} over {len(data)} traces"

@@ -1,0 +1,106 @@
+"""What every subcommand shares: its input, and the overrides of the input's headers."""
+
+import argparse
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from opdemult.batch.runs import PIPE
+from opdemult.cli.commands import WHOLE
+from opdemult.cli.options import add_options
+from opdemult.io.decoding import Overrides
+from opdemult.io.gathers import By
+from opdemult.io.reading import read
+from opdemult.io.trace_file import TraceFile
+
+SIMPLE = ("dt", "t0", "length_unit", "sample_format")
+
+
+def add_input(parser: argparse.ArgumentParser) -> None:
+    """Add the input file."""
+    parser.add_argument("source", metavar="IN", help="A SEG-Y or SU file, or - for SU on standard input.")
+
+
+def add_overrides(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """Add the options that correct the headers, and return their group."""
+    group = parser.add_argument_group("where the headers are wrong")
+    add_options(group, read, only=SIMPLE)
+    parser.set_defaults(**dict.fromkeys(SIMPLE))
+    group.add_argument(
+        "--offsets",
+        type=_offsets,
+        metavar="FIRST,STEP|coordinates",
+        help="Offsets in m that count up within each gather, or that come from the coordinates.",
+    )
+    group.add_argument(
+        "--header",
+        type=_header,
+        action="append",
+        metavar="NAME=BYTE[:TYPE]",
+        help="Where a header lies, as in cdp=181 or offset=233:f4. May be repeated.",
+    )
+    return group
+
+
+def overrides_from(arguments: argparse.Namespace) -> Overrides:
+    """Return the overrides that were given."""
+    simple = {name: getattr(arguments, name) for name in SIMPLE}
+    return Overrides(offset=arguments.offsets, header_bytes=dict(arguments.header or ()), **simple)
+
+
+def grouping(by: str) -> By:
+    """Return the headers that --by names."""
+    return None if by == WHOLE else tuple(by.split(","))
+
+
+def is_section(file: TraceFile) -> bool:
+    """Say whether a file is a stack or a common-offset section."""
+    fields = file.probe()
+    return bool(np.ptp(fields["offset"]) == 0 and len(set(fields["cdp"].tolist())) == len(fields))
+
+
+def require_piped_input(source: str) -> None:
+    """Refuse to wait for traces from the keyboard."""
+    if source == PIPE and sys.stdin.isatty():
+        raise ValueError("- reads SU from a pipe, but standard input is the terminal")
+
+
+@contextmanager
+def input_file(source: str, overrides: Overrides, *, need_dt: bool = True) -> Iterator[TraceFile]:
+    """Open the input for random access, which for a pipe means copying it to a scratch file."""
+    if source != PIPE:
+        yield TraceFile(source, overrides, need_dt=need_dt)
+        return
+    require_piped_input(source)
+    with tempfile.TemporaryDirectory() as folder:
+        with Path(folder, "input").open("wb") as file:
+            shutil.copyfileobj(sys.stdin.buffer, file)
+        yield TraceFile(file.name, overrides, need_dt=need_dt, name="standard input")
+
+
+def _offsets(text: str) -> object:
+    if text == "coordinates":
+        return text
+    try:
+        first, step = map(float, text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither FIRST,STEP nor coordinates") from None
+    return partial(_even_offsets, first, step)
+
+
+def _even_offsets(first: float, step: float, headers: Mapping[str, np.ndarray]) -> np.ndarray:
+    return first + step * np.arange(len(headers["cdp"]))
+
+
+def _header(text: str) -> tuple[str, int | tuple[int, str]]:
+    name, _, place = text.partition("=")
+    byte, _, kind = place.partition(":")
+    if not byte.isdigit():
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=BYTE or NAME=BYTE:TYPE")
+    return name, (int(byte), kind) if kind else int(byte)

@@ -1,0 +1,218 @@
+"""Running one of the table's functions over a file."""
+
+import argparse
+import inspect
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from opdemult.batch.gathers import process_gathers, run_gathers, with_matching_files
+from opdemult.batch.runs import PIPE, Run, identity, require_separate
+from opdemult.batch.shots import process_shots, run_shots
+from opdemult.batch.summary import Summary
+from opdemult.cli import inputs, options, pictures
+from opdemult.cli.commands import COMMANDS, LINE, WHOLE, Command
+from opdemult.io.decoding import Overrides, chosen_offsets
+from opdemult.io.gathers import MAX_SAMPLES, Gathers
+from opdemult.io.headers import TraceHeaders
+from opdemult.io.lines import LineFile, read_line
+from opdemult.io.trace_file import TraceFile, naming
+
+# These change how a run goes, but not its result, so they may differ when it continues.
+INCIDENTAL = ("command_line", "source", "destination", "workers", "scheduler", "quiet", "plot", "max_samples", "given")
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function with its options. Further sets of traces come after the data, and go to the named parameters."""
+
+    function: Callable[..., Any]
+    keywords: dict[str, Any]
+    receivers: list[str]
+
+    def __call__(self, data: Any, *others: Any) -> Any:
+        """Apply it."""
+        traces: dict[str, list[Any]] = {}
+        for name, other in zip(self.receivers, others):
+            traces.setdefault(name, []).append(other)
+        given = {name: sets[0] if len(sets) == 1 else sets for name, sets in traces.items()}
+        return self.function(data, **given, **self.keywords)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add a function's options, and those of a run."""
+    command = COMMANDS[parser.get_default("command")]
+    function = command.load()
+    parser.description = f"{options.plain(command.summary())} From Python this is od.{command.function}."
+    inputs.add_input(parser)
+    parser.add_argument("destination", metavar="OUT", help="A .sgy or .su file, or - for SU on standard output.")
+    given = options.add_options(parser.add_argument_group("the method"), function, skip=["progress", "weight"])
+    needed = [
+        f"{action.option_strings[0]} ..." for action in parser._actions if action.required and action.option_strings
+    ]
+    parser.usage = " ".join(["%(prog)s IN OUT", *needed, "[options]"])
+    parser.set_defaults(given=given, noise=None, block=None, bin_tolerance=None)
+
+    group = parser.add_argument_group("the run")
+    accepted = options.parameters(function)[0].kind
+    kinds = [f"{LINE} for one 2-D line of shots"] * ("ShotLine" in accepted and not command.stacks)
+    if "Gather" in accepted:
+        kinds = [
+            "A header that a gather's traces share (cdp, fldr, or several with commas)",
+            f"{WHOLE} for one gather",
+            *kinds,
+        ]
+    default = f"{command.by}, but {WHOLE} for a stack or a common-offset section" if command.sections else command.by
+    group.add_argument("--by", metavar="HEADER", help=f"{'; '.join(kinds)}. (default: {default})")
+    if "Separation" in str(inspect.signature(function).return_annotation):
+        group.add_argument("--noise", metavar="FILE", help="Also write what was removed.")
+    group.add_argument(
+        "--plot", metavar="FILE", help="Draw the fullest gather before and after, as .png, .pdf or .svg."
+    )
+    options.add_options(group, process_gathers, only=["workers", "max_samples"])
+    group.add_argument("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, which must share the files.")
+    if command.in_blocks:
+        options.add_options(group, process_shots, only=["block"])
+    group.add_argument("-q", "--quiet", action="store_true", help="Print only warnings and errors.")
+    parser.set_defaults(workers=None, max_samples=MAX_SAMPLES)
+
+    group = inputs.add_overrides(parser)
+    if "ShotLine" in accepted:
+        tolerance = next(parameter for parameter in options.parameters(read_line) if parameter.name == "tolerance")
+        group.add_argument("--bin-tolerance", type=float, metavar="M", help=f"With --by {LINE}: {tolerance.help}")
+    if any("Velocity" in parameter.kind for parameter in given):
+        options.add_pick_units(group)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Run the function over the input."""
+    command, overrides = COMMANDS[arguments.command], inputs.overrides_from(arguments)
+    keywords, read_files = options.keywords(arguments, arguments.given)
+    others = [(p.name, path) for p in arguments.given if p.is_traces for path in getattr(arguments, p.name, ())]
+    alongside = [path for _, path in others]
+    outputs = [name for name in (arguments.destination, arguments.noise, arguments.plot) if name is not None]
+    require_separate([arguments.source, *alongside, *read_files], outputs)
+    inputs.require_piped_input(arguments.source)
+    if PIPE in outputs and sys.stdout.isatty():
+        raise ValueError("- writes SU to a pipe, but standard output is the terminal")
+    if arguments.plot is not None:
+        pictures.require_format(arguments.plot)
+        if command.stacks and arguments.destination == PIPE:
+            raise ValueError("--plot draws the finished stack, so OUT must be a file")
+
+    by = arguments.by or _default_grouping(command, arguments.source, overrides)
+    if (
+        any(parameter.name == "reference_offset" for parameter in arguments.given)
+        and "reference_offset" not in keywords
+    ):
+        keywords["reference_offset"] = _largest_offset(arguments.source, overrides, by)
+        _say(arguments, f"reference offset {keywords['reference_offset']:g} m, the largest in the file")
+    call = Call(command.load(), keywords, [name for name, _ in others])
+    settings = sorted(
+        (name, repr(value)) for name, value in vars(arguments).items() if name not in (*INCIDENTAL, "offsets")
+    )
+    drawn = []
+
+    def preview(label: str, data: Any, result: Any) -> None:
+        pictures.save_comparison(
+            arguments.plot, data, result, f"{arguments.command}: {Path(arguments.source).name}, {label}"
+        )
+        drawn.append(Path(arguments.plot))
+
+    with _cluster(arguments.scheduler) as client:
+        job = Run(
+            arguments.destination,
+            arguments.noise,
+            arguments.workers,
+            client,
+            resume_key=repr((settings, [identity(path) for path in read_files])),
+            progress=not arguments.quiet,
+            note=arguments.command_line,
+            preview=preview if arguments.plot and not command.stacks else None,
+            retry_errors=False,
+        )
+        try:
+            if by == LINE:
+                summary = _run_line(job, command, call, arguments, overrides, alongside)
+            else:
+                limits = {"by": inputs.grouping(by), "alongside": alongside, "max_samples": arguments.max_samples}
+                summary = run_gathers(job, arguments.source, call, overrides, **limits)
+        except (ValueError, TypeError):
+            for path in drawn:
+                path.unlink(missing_ok=True)
+            raise
+    _say(arguments, str(summary))
+    if arguments.plot and command.stacks:
+        pictures.save_section(arguments.plot, TraceFile(arguments.destination))
+    elif arguments.plot and not drawn:
+        print(f"opdemult {arguments.command}: no picture, as the gather chosen for it passed through", file=sys.stderr)
+
+
+def _run_line(
+    job: Run, command: Command, call: Call, arguments: argparse.Namespace, overrides: Overrides, alongside: list[str]
+) -> Summary:
+    if overrides.offset is not None:
+        raise ValueError(f"--by {LINE} takes its geometry from the coordinates, so --offsets has no effect")
+    with inputs.input_file(arguments.source, overrides) as file:
+        files, line = with_matching_files(file, alongside), LineFile(file, arguments.bin_tolerance)
+        overlap = np.inf
+        if command.in_blocks:
+            from opdemult.processing.line_grid import LineGrid
+
+            with naming(file.name):
+                grid = LineGrid.fit(line.geometry.source_x, line.geometry.receiver_x, spacing=call.keywords.get("grid"))
+            call.keywords["grid"], overlap = grid, grid.overlap
+        elif "progress" in inspect.signature(call.function).parameters:
+            call.keywords["progress"] = job.progress and sys.stderr.isatty()
+        if arguments.source == PIPE:
+            job.resume_key = None
+        return run_shots(job, line, files, call, overlap=overlap, block=arguments.block)
+
+
+def _default_grouping(command: Command, source: str, overrides: Overrides) -> str:
+    if command.sections and source == PIPE:
+        raise ValueError(f"in a pipe, say what a gather is: --by {WHOLE} for a stack, or a header such as --by cdp")
+    return WHOLE if command.sections and inputs.is_section(TraceFile(source, overrides)) else command.by
+
+
+def _largest_offset(source: str, overrides: Overrides, by: str) -> float:
+    if source == PIPE:
+        raise ValueError("a pipe cannot be searched for its largest offset; give --reference-offset")
+    file = TraceFile(source, overrides)
+    if callable(overrides.offset):  # They count up within a gather, so the fullest has the largest.
+        gathers = Gathers(file, inputs.grouping(by), None)
+        return float(np.abs(overrides.offset({"cdp": np.zeros(gathers.fold.max())})).max())
+    largest = 0.0
+    for _, fields in file.scan():
+        with naming(file.name):
+            offset = chosen_offsets(TraceHeaders(fields, file.layout), np.empty(0), overrides.offset)
+        largest = max(largest, 0.0 if offset is None else float(np.abs(offset).max()))
+    if largest == 0:
+        raise ValueError(
+            f"{source}: every offset is zero and no coordinates give any; use --offsets FIRST,STEP or "
+            "--header offset=BYTE"
+        )
+    return largest
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("--scheduler needs Dask: pip install 'opdemult[dask]'") from None
+    with Client(address, timeout="10s") as client:
+        yield client
+
+
+def _say(arguments: argparse.Namespace, message: str) -> None:
+    if not arguments.quiet:
+        print(f"opdemult {arguments.command}: {message}", file=sys.stderr)

@@ -1,0 +1,122 @@
+"""Draw a gather or a section, or its spectrum."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import opdemult
+from opdemult.batch.gathers import fullest
+from opdemult.batch.runs import require_separate
+from opdemult.cli import inputs, options
+from opdemult.cli.commands import WHOLE
+from opdemult.core.gather import Gather
+from opdemult.core.separation import Separation
+from opdemult.io.gathers import Gathers
+from opdemult.io.trace_file import TraceFile
+from opdemult.io.writing import replacing
+
+FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps", "tif", "tiff")
+KINDS = {
+    "traces": "gather",
+    "fk": "fk_spectrum",
+    "spectrum": "amplitude_spectrum",
+    "autocorrelation": "autocorrelogram",
+}
+MOST_TRACES = 2000  # a picture has no more columns than this
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the options."""
+    parser.description = __doc__
+    inputs.add_input(parser)
+    parser.add_argument("picture", metavar="PICTURE", help="A .png, .pdf or .svg file.")
+    parser.add_argument(
+        "--by",
+        metavar="HEADER",
+        help=f"The header that a gather's traces share, or {WHOLE}. By default a small file or a stack is drawn whole, "
+        "and otherwise this is cdp.",
+    )
+    parser.add_argument("--at", type=float, metavar="VALUE", help="Which gather. By default the fullest.")
+    parser.add_argument("--kind", choices=KINDS, default="traces", help="What to draw. (default: traces)")
+    given = options.add_options(parser.add_argument_group("for traces"), plots().gather, skip=["ax", "shot"])
+    parser.set_defaults(given=given)
+    inputs.add_overrides(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Draw the picture."""
+    require_separate([arguments.source], [arguments.picture])
+    require_format(arguments.picture)
+    with inputs.input_file(arguments.source, inputs.overrides_from(arguments)) as file:
+        whole = arguments.at is None and (file.n_traces <= MOST_TRACES or inputs.is_section(file))
+        by = arguments.by or (WHOLE if whole else "cdp")
+        if by == WHOLE:
+            gather, label = _thinned(file)
+        else:
+            gathers = Gathers(file, inputs.grouping(by))
+            index = fullest(gathers) if arguments.at is None else gather_index(gathers, arguments.at)
+            gather, label = gathers[index], f", {gathers._label(index)}"
+    keywords = {"title": Path(file.name).name + label, **options.keywords(arguments, arguments.given)[0]}
+    if arguments.kind != "traces" and len(keywords) > 1:
+        raise ValueError(f"--{list(keywords)[1]} is for --kind traces")
+    save(arguments.picture, getattr(plots(), KINDS[arguments.kind])(gather, **keywords).figure)
+
+
+def gather_index(gathers: Gathers, key: float) -> int:
+    """Return the index of the gather that --at asks for."""
+    try:
+        return gathers._find(key)
+    except KeyError as error:
+        raise ValueError(error.args[0]) from None
+
+
+def require_format(path: str) -> None:
+    """Refuse a picture's name before the work starts."""
+    if Path(path).suffix[1:].lower() not in FORMATS:
+        raise ValueError(f"{path}: a picture's name must end in .png, .pdf, .svg or .jpg")
+
+
+def save_comparison(path: str, data: Any, result: Any, title: str) -> None:
+    """Draw a method's input and result."""
+    plot = plots()
+    if isinstance(result, Separation):
+        save(path, plot.separation(result, title=title))
+        return
+    import matplotlib.pyplot as plt
+
+    # A gain or a prediction has a scale of its own, so these two do not share a clip.
+    figure, (left, right) = plt.subplots(1, 2, sharey=True, figsize=(8, 6.5), layout="constrained")
+    plot.gather(data, ax=left, title="Input")
+    plot.gather(result, ax=right, title="Output").set_ylabel("")
+    figure.suptitle(title)
+    save(path, figure)
+
+
+def save_section(path: str, file: TraceFile) -> None:
+    """Draw a whole file."""
+    gather, label = _thinned(file)
+    save(path, plots().gather(gather, axis="trace", title=Path(file.name).name + label).figure)
+
+
+def save(path: str, figure: Any) -> None:
+    """Write a figure, and free it."""
+    import matplotlib.pyplot as plt
+
+    with replacing(path) as file:
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=130)
+    plt.close(figure)
+
+
+def plots() -> Any:
+    """Return the plot package, set up to need no display."""
+    import matplotlib
+
+    matplotlib.use("Agg")
+    return opdemult.plot
+
+
+def _thinned(file: TraceFile) -> tuple[Gather, str]:
+    step = -(-file.n_traces // MOST_TRACES)
+    return file.gather(np.arange(0, file.n_traces, step)), f", one trace in {step}" if step > 1 else ""

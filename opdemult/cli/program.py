@@ -1,0 +1,115 @@
+"""The program: choosing a subcommand, and turning failures into one-line messages.
+
+Nothing heavy is imported until a subcommand is known, so that ``opdemult --help`` answers at once.
+"""
+
+import argparse
+import difflib
+import importlib
+import os
+import re
+import shlex
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+from opdemult.cli.commands import COMMANDS, GROUPS, TOOLS
+
+USAGE = """usage: opdemult COMMAND IN OUT [options]
+
+Separate seismic primaries from multiples and noise in SEG-Y and SU files. IN or OUT may be - for SU in a pipe.
+See `opdemult COMMAND --help` for a command's options."""
+INTERRUPTED, CLOSED_PIPE = 130, 141  # what a shell reports for those signals
+
+
+class Parser(argparse.ArgumentParser):
+    """A subcommand's parser."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(prog=f"opdemult {name}", allow_abbrev=False)
+        # Before Python 3.13, -2e-4 is taken for an option.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")
+
+    def error(self, message: str) -> NoReturn:
+        """Say what is wrong, without burying it under the usage."""
+        self.exit(2, f"{self.prog}: {message}; see {self.prog} --help\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    name = words[0] if words else "--help"
+    if name in ("-h", "--help", "help"):
+        print(overview())
+        return 0 if words else 2
+    if name == "--version":
+        from importlib.metadata import version
+
+        print("opdemult", version("opdemult"))
+        return 0
+    if name not in COMMANDS and name not in TOOLS:
+        close = difflib.get_close_matches(name, [*COMMANDS, *TOOLS], 1)
+        hint = f"did you mean {close[0]}?" if close else "see opdemult --help"
+        print(f"opdemult: there is no command {name!r}; {hint}", file=sys.stderr)
+        return 2
+
+    parser = Parser(name)
+    try:
+        with _terminal(parser.prog):
+            module = importlib.import_module(f"opdemult.cli.{TOOLS[name].module if name in TOOLS else 'methods'}")
+            parser.set_defaults(command=name, command_line=shlex.join(["opdemult", *words]))
+            module.configure(parser)
+            module.run(parser.parse_args(words[1:]))
+    except SystemExit as request:
+        return int(request.code or 0)
+    except KeyboardInterrupt:
+        print(f"{parser.prog}: interrupted; between files, the same command continues from here", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush would fail too
+        return CLOSED_PIPE
+    except (ValueError, TypeError, OSError, MemoryError, ImportError) as error:
+        print(f"{parser.prog}: {_explain(error)}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def overview() -> str:
+    """Return the list of subcommands."""
+    width = max(map(len, COMMANDS))
+    sections = [USAGE]
+    for title, entries in {**GROUPS, "looking and picking": TOOLS}.items():
+        sections.append("\n  ".join([f"{title}:", *(f"{name:{width}}  {e.summary()}" for name, e in entries.items())]))
+    return "\n\n".join(sections)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        import errno
+
+        place = f"{error.filename}: " if error.filename else ""
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        return f"{place}{error.strerror}" + ("; make room, and the same command continues from here" if full else "")
+    return f"out of memory ({error}); use fewer --workers" if isinstance(error, MemoryError) else str(error)
+
+
+@contextmanager
+def _terminal(program: str) -> Iterator[None]:
+    """Show warnings as plain lines, and stop as tidily for a batch system's signal as for Ctrl-C."""
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        print(f"{program}: warning: {message}", file=sys.stderr)
+
+    in_main = threading.current_thread() is threading.main_thread()
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main else None
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            yield
+    finally:
+        if previous is not None:
+            signal.signal(signal.SIGTERM, previous)

@@ -14,7 +14,7 @@ class Solution:
     model : numpy.ndarray
         The estimate, in the operator's model shape.
     history : numpy.ndarray
-        The misfit relative to that of a zero model: at the start, and then after each iteration.
+        The weighted data misfit, relative to the size of the data: at the start, and then after each iteration.
     reason : str
         Why the solver stopped: ``"tolerance"`` (it was met), ``"direct"`` (solved without iterating), ``"stalled"``
         (steps stopped paying), ``"iterations"`` (they ran out), ``"callback"`` or ``"diverged"``.

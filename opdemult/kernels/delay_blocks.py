@@ -5,8 +5,8 @@ as four interleaved phases. A block lands on two neighbouring phases by linear i
 filter for each phase then brings the trace down to its own rate.
 
 Block ``b`` holds the samples from ``start[b]`` on of one curve, for one or three terms. Those of curve ``k`` are
-``bounds[k]`` to ``bounds[k + 1]``. Trace ``x`` takes term ``j`` with the weight ``basis[x, j]``. `position` is each delay
-plus the margin that keeps it positive, in quarter samples.
+``bounds[k]`` to ``bounds[k + 1]``. Trace ``x`` takes term ``j`` with the weight ``basis[x, j]``. `position` is
+each delay plus the margin that keeps it positive, in quarter samples.
 """
 
 import numpy as np

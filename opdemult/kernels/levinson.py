@@ -9,9 +9,9 @@ from opdemult.kernels.tiles import add_product, add_product_conjugate, get, put
 
 @kernel
 def solve_toeplitz(column: np.ndarray, values: np.ndarray, predictor: np.ndarray) -> None:
-    """Replace `values` by the solution of ``T x = values``, where ``T[i, j] = column[i - j]`` is Hermitian and definite.
+    """Replace `values` by the solution of ``T x = values``, where ``T[i, j] = column[i - j]``.
 
-    `predictor` is scratch space of one tile.
+    ``T`` must be Hermitian and positive definite. `predictor` is scratch space of one tile.
     """
     zero, one = splat(values, 0), splat(values, 1)
     for tile in range(values.shape[0]):

@@ -5,10 +5,12 @@ from numpy.typing import ArrayLike
 
 from opdemult.core import checks
 from opdemult.core.panel import Panel
+from opdemult.operators.delay_blocks import MAX_TERMS, DelayBlocks
+from opdemult.operators.delay_radon import DelayRadon
 from opdemult.operators.radon_base import RadonOperator
 
 # The prior size of each default term: reflections change with offset by less than their mean.
-_TERM_SCALES = (1.0, 0.5, 0.3)
+_TERM_SCALES = (1.0, 0.4, 0.2)
 
 
 class AVORadon(RadonOperator):
@@ -21,7 +23,7 @@ class AVORadon(RadonOperator):
     basis : array_like, shape (n_terms, n_traces), optional
         The amplitude :math:`b_j(x)` of each term on each trace; ``[np.ones_like(x), x**2]`` gives :math:`A + Bx^2`.
         By default the polynomials in :math:`|x|` of degree 0 to 2 that are orthogonal over the offsets, with RMS
-        values 1, 0.5 and 0.3.
+        values 1, 0.4 and 0.2.
 
     Notes
     -----
@@ -68,6 +70,12 @@ class AVORadon(RadonOperator):
     def backward(self, data: np.ndarray) -> np.ndarray:
         """Stack the gather once for each term."""
         return np.stack([self.radon.backward(amplitude[:, None] * data) for amplitude in self.basis])
+
+    def restricted(self, support: np.ndarray) -> DelayBlocks | None:
+        """Offer `solvers.sparse` a cheaper operator on the unknowns in a boolean `support`, where there is one."""
+        if isinstance(self.radon, DelayRadon) and len(self.basis) <= MAX_TERMS:
+            return self.radon.restricted(support.any(axis=0), basis=self.basis)
+        return None
 
     def panel(self, model: ArrayLike, *, t0: float | None = None, noise_mask: ArrayLike | None = None) -> Panel:
         """Return the panel of amplitudes averaged over offset. The arguments are those of `RadonOperator.panel`."""

@@ -16,8 +16,8 @@ class DelayBlocks(Operator):
     """The columns of a delay-table transform, with up to three amplitude terms, that cover a support.
 
     The model is a list of blocks of 16 samples. ``index`` gives each unknown's flat position in the whole model, or
-    -1 past the end of a trace. The columns agree with the whole transform's to 50 dB up to half the Nyquist frequency,
-    and to 30 dB up to 0.8 of it.
+    -1 past the end of a trace. The columns agree with the whole transform's to 60 dB at a fifth of the Nyquist
+    frequency, 45 dB at half and 35 dB at 0.8 of it.
     """
 
     def __init__(self, delay: np.ndarray, dt: float, basis: np.ndarray, support: np.ndarray) -> None:

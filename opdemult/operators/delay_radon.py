@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from opdemult.core import checks
+from opdemult.operators.delay_blocks import DelayBlocks
+from opdemult.operators.delay_filter import stored_filter
 from opdemult.operators.delay_spectra import DelaySpectra, FrequencyAxis
 from opdemult.operators.radon_base import RadonOperator
 
@@ -110,6 +112,49 @@ class DelayRadon(RadonOperator):
         """
         tiles = self._axis.tiles(self._samples(data))
         return np.ascontiguousarray(self._axis.traces(self._spectra.solve(tiles, *self._goal(damping, weight))))
+
+    def damped_filter(
+        self, data: ArrayLike, damping: float, mask: ArrayLike, *, weight: ArrayLike | None = None
+    ) -> np.ndarray:
+        r"""Return the part of a gather that the damped least-squares panel puts on some of the curves.
+
+        Parameters
+        ----------
+        data, damping, weight
+            As in `damped_inverse`.
+        mask : array_like, shape (n_curves,)
+            The share :math:`M` of each curve to keep.
+
+        Returns
+        -------
+        numpy.ndarray, shape (n_traces, n_samples)
+            :math:`L M m`, with :math:`m` from `damped_inverse`.
+
+        Notes
+        -----
+        At each frequency this is one matrix that depends only on the geometry. When a geometry keeps coming back, as
+        along a line, that matrix is stored, in at most 256 MB for all geometries. Results then differ by rounding.
+        """
+        shares = checks.vector("mask", mask, size=len(self.curves))
+        samples, (damping, power) = self._samples(data), self._goal(damping, weight)
+        if (stored := stored_filter(self._spectra, shares, damping, power)) is not None:
+            return self._axis.restore(stored.apply(self._axis.transform(samples), self._axis.bins))
+        model = self._spectra.solve(self._axis.tiles(samples), damping, power)
+        model *= shares.astype(self.dtype)[:, None, None]
+        return self._axis.traces(self._spectra.spread(model))
+
+    @property
+    def is_even(self) -> bool:
+        """Whether each trace's delay grows by equal steps, which makes the transform and its inverse fast."""
+        return self._spectra.factors is not None
+
+    def restricted(self, support: np.ndarray, *, basis: np.ndarray | None = None) -> DelayBlocks | None:
+        """Offer `solvers.sparse` a cheaper operator on the unknowns in a boolean `support`, unless a band is set."""
+        if self.band != (0, 0.5 / self.dt):
+            return None
+        return DelayBlocks(
+            self.delay, self.dt, np.ones((1, len(self.offset)), self.dtype) if basis is None else basis, support
+        )
 
     def _samples(self, data: ArrayLike) -> np.ndarray:
         samples = checks.samples("data", data).astype(self.dtype, copy=False)

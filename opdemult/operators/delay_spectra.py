@@ -96,15 +96,15 @@ class DelaySpectra:
         return model
 
     def matrices(self, bins: range) -> np.ndarray:
-        """Return ``L`` at some frequencies, as an (n_frequencies, n_traces, n_curves) array."""
-        matrices = np.empty((len(bins), *self.delay.shape), np.result_type(self.dtype, np.complex64))
+        """Return ``L`` at some frequencies, as a complex128 (n_frequencies, n_traces, n_curves) array."""
+        matrices = np.empty((len(bins), *self.delay.shape), np.complex128)
         delay_sums.phase_matrices(
             self.delay.ravel(), bins.start * self.axis.df, self.axis.df, matrices.reshape(len(bins), -1)
         )
         return matrices
 
     def ridge(self, damping: float, power: np.ndarray) -> float:
-        """Return what a relative damping adds to the diagonal. ``|W L|`` peaks at zero frequency, where L is all ones."""
+        """Return what a relative damping adds to the diagonal. ``|W L|`` peaks at 0 Hz, where L is all ones."""
         return float(damping**2 * self.n_curves * power.sum())
 
     def solve(self, data: np.ndarray, damping: float, power: np.ndarray) -> np.ndarray:
@@ -129,20 +129,16 @@ class DelaySpectra:
         return model
 
     def _solve_dense(self, data: np.ndarray, ridge: float, power: np.ndarray) -> np.ndarray:
-        model, weight = self._zeros(self.n_curves), np.sqrt(power).astype(self.dtype)[:, None]
+        model, weight = self._zeros(self.n_curves), np.sqrt(power)[:, None]
         for tile in range(self.n_tiles):
             start = self.axis.bins.start + tile * LANES
             matrix = weight * self.matrices(range(start, start + LANES))
             adjoint = matrix.conj().mT
             right = weight * (data[tile, :, 0] + 1j * data[tile, :, 1]).T[..., None]
             if self.n_traces < self.n_curves:
-                solved = adjoint @ np.linalg.solve(
-                    matrix @ adjoint + ridge * np.eye(self.n_traces, dtype=self.dtype), right
-                )
+                solved = adjoint @ np.linalg.solve(matrix @ adjoint + ridge * np.eye(self.n_traces), right)
             else:
-                solved = np.linalg.solve(
-                    adjoint @ matrix + ridge * np.eye(self.n_curves, dtype=self.dtype), adjoint @ right
-                )
+                solved = np.linalg.solve(adjoint @ matrix + ridge * np.eye(self.n_curves), adjoint @ right)
             model[tile, :, 0], model[tile, :, 1] = solved[..., 0].real.T, solved[..., 0].imag.T
         return model
 

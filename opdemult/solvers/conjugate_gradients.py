@@ -28,8 +28,8 @@ def cgls(
 ) -> Solution:
     """Minimise the sum of ``|A x - b|**2`` over the goals, from zero.
 
-    Misfits are relative to the norm `reference`, by default that of the targets. `after_step` gets a function that
-    returns the current estimate, and stops the iteration by returning True.
+    The history is the misfit of the first goal, relative to the norm `reference`, by default that of the targets.
+    `after_step` gets a function that returns the current estimate, and stops the iteration by returning True.
     """
     maps = [linear for linear, _ in goals]
     # Unit targets keep float32 in range whatever the scale of the data.
@@ -44,7 +44,7 @@ def cgls(
     direction = descent().copy()
     estimate, real = np.zeros_like(direction), as_real(direction).dtype.type
     slope = first_slope = _finite(energy(direction))
-    misfit, history = 1.0, [unit]
+    misfit, history = 1.0, [unit * energy(residuals[0]) ** 0.5]
     reason = "tolerance" if slope == 0 or unit <= tolerance else ""
     while not reason and len(history) <= iterations:
         images = [linear.forward(direction) for linear in maps]
@@ -56,16 +56,17 @@ def cgls(
         vectors.add_scaled(as_real(estimate), real(step), as_real(direction))
         for residual, image in zip(residuals, images):
             vectors.add_scaled(as_real(residual), real(-step), as_real(image))
-        previous, misfit = misfit, sum(map(energy, residuals))
+        energies = [energy(residual) for residual in residuals]
+        previous, misfit = misfit, sum(energies)
         if misfit > 1.001 * previous:
             # A true step never raises the misfit: rounding has taken over, or the adjoint is wrong.
             vectors.add_scaled(as_real(estimate), real(-step), as_real(direction))
             reason = "stalled" if slope < 1e-8 * first_slope else "diverged"
             break
-        history.append(unit * misfit**0.5)
+        history.append(unit * energies[0] ** 0.5)
         if after_step is not None and after_step(lambda: scale * estimate) in (True,):
             reason = "callback"
-        elif history[-1] <= tolerance:
+        elif unit * misfit**0.5 <= tolerance:
             reason = "tolerance"
         elif min_improvement and previous - misfit < min_improvement * previous:
             reason = "stalled"

@@ -22,6 +22,8 @@ class LinearMap:
     adjoint: Function
 
     def __matmul__(self, inner: "LinearMap") -> "LinearMap":
+        if self is IDENTITY or inner is IDENTITY:
+            return self if inner is IDENTITY else inner
         return LinearMap(lambda x: self.forward(inner.forward(x)), lambda y: inner.adjoint(self.adjoint(y)))
 
 
@@ -71,12 +73,19 @@ def from_weights(name: str, value: ArrayLike, shape: tuple[int, ...], dtype: np.
     if array.size == np.prod(shape) and 1 in (array.ndim, len(shape)):
         array = array.reshape(shape)
     checks.broadcast(name, array, shape)
-    diagonal = array.astype(np.finfo(dtype).dtype, copy=False)
+    if array.dtype == bool and array.all():
+        return IDENTITY
+    weights = array.astype(np.finfo(dtype).dtype, copy=False)
 
     def scale(x: np.ndarray) -> np.ndarray:
-        return (diagonal * x.reshape(shape)).ravel()
+        return (weights * x.reshape(shape)).ravel()
 
     return LinearMap(scale, scale)
+
+
+def diagonal(weights: np.ndarray) -> LinearMap:
+    """Wrap flat, real weights that need no check."""
+    return LinearMap(lambda x: weights * x, lambda y: weights * y)
 
 
 def as_real(vector: np.ndarray) -> np.ndarray:

@@ -32,14 +32,18 @@ class Problem:
         self.dtype = linear_maps.working_dtype(self.op, data)
         self.dims, self.damping = tuple(self.op.dims), checks.number("damping", damping, minimum=0)
         self.target = flat("data", data, self.op.dimsd, self.dtype)
-        self.fit = from_operator(self.op, self.dtype)
+        self.weight = IDENTITY
         if weight is not None:
             # An operator without a shape of its own takes the data's.
-            weigh = self._factor("weight", weight, np.shape(data) if np.ndim(data) > 1 else self.op.dimsd, side=1)
-            self.fit, self.target = weigh @ self.fit, weigh.forward(self.target)
-        self.preconditioner = IDENTITY
+            self.weight = self._factor("weight", weight, np.shape(data) if np.ndim(data) > 1 else self.op.dimsd, side=1)
+        self.fit, self.target = self.weight @ from_operator(self.op, self.dtype), self.weight.forward(self.target)
+        self.preconditioner, self.unknown_dims = IDENTITY, self.dims
+        self.is_diagonal = not hasattr(preconditioner, "matvec")
         if preconditioner is not None:
             self.preconditioner = self._factor("preconditioner", preconditioner, self.dims, side=0)
+            if not self.is_diagonal:
+                self.unknown_dims = tuple(as_operator("preconditioner", preconditioner).dims)
+        self.n_unknowns = int(np.prod(self.unknown_dims))
         if not isinstance(regularizers, list | tuple):
             raise TypeError("regularizers must be a list of operators or (operator, target) pairs")
         self.regularizers = [self._regularizer(item) for item in regularizers]
@@ -49,9 +53,28 @@ class Problem:
         """The largest singular value of the weighted operator."""
         return linear_maps.largest_singular_value(self.fit, self.op.shape[1], self.dtype)
 
+    def penalties(self, damping: float | None = None) -> list[Goal]:
+        """Return the goals on the model alone."""
+        if not (damping := self.damping if damping is None else damping):
+            return self.regularizers
+        size = self.op.shape[1]
+        ridge = from_weights("damping", damping * self.norm, (size,), self.dtype)
+        return [*self.regularizers, (ridge, np.zeros(size, self.dtype))]
+
     def model(self, name: str, value: ArrayLike | None) -> np.ndarray | None:
         """Return a user's model as a flat vector."""
         return None if value is None else flat(name, value, self.dims, self.dtype)
+
+    @cached_property
+    def diagonal(self) -> np.ndarray:
+        """The entries of a diagonal preconditioner."""
+        return self.preconditioner.forward(np.ones(self.n_unknowns, np.finfo(self.dtype).dtype))
+
+    def unknowns(self, model: np.ndarray) -> np.ndarray:
+        """Return the ``u`` of a flat model."""
+        if not self.is_diagonal:
+            raise ValueError("initial cannot be used with a preconditioner that is an operator; give it as an array")
+        return np.divide(model, self.diagonal, out=np.zeros_like(model), where=self.diagonal != 0)
 
     def solve(
         self,
@@ -66,12 +89,7 @@ class Problem:
         report: Report | None = None,
     ) -> Solution:
         """Solve for the change from `initial`, with further weights on the two sides."""
-        goals = [(data_weight @ self.fit, data_weight.forward(self.target)), *self.regularizers]
-        if damping := self.damping if damping is None else damping:
-            size = self.op.shape[1]
-            goals.append(
-                (from_weights("damping", damping * self.norm, (size,), self.dtype), np.zeros(size, self.dtype))
-            )
+        goals = [(data_weight @ self.fit, data_weight.forward(self.target)), *self.penalties(damping)]
         reference = sum(energy(target) for _, target in goals) ** 0.5
         if initial is not None:
             goals = [(linear, target - linear.forward(initial)) for linear, target in goals]

@@ -6,3 +6,5 @@ from .events import ricker as ricker
 from .flat_layers import layered_line as layered_line
 from .flat_layers import layered_shot as layered_shot
 from .guided_waves import guided_wave_gather as guided_wave_gather
+from .rays import ray_times as ray_times
+from .rays import ray_traced_gather as ray_traced_gather

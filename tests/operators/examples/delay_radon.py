@@ -20,4 +20,7 @@ EXAMPLES = {
         OFFSET, [1, 2], 0.1 * np.cos(np.outer(OFFSET, [1, 2])), dtype=dtype, **AXES
     ),
     "AVO": lambda dtype: od.operators.AVORadon(parabolic(dtype)),
+    "lambda-f": lambda dtype: od.operators.LambdaRadon(
+        OFFSET, (-0.1, 0.2), reference_offset=1500, band=(5, 60), dtype=dtype, **AXES
+    ),
 }

@@ -16,7 +16,7 @@ def covariances(
     """Add the weighted products of columns to the lower triangles of `out`, of shape (columns, columns, windows).
 
     Column a of trace i begins at ``source[starts[i, a]]``. The samples from ``edges[j]`` to ``edges[j + 1]`` belong to
-    window j. If `out` has one window more than that, they give the fraction `along` to window j + 1.
+    window j, but give the fraction `along` to window j + 1 if there is one.
     """
     n_traces, n_samples = weight.shape
     weighted = np.empty((n_traces, n_samples), source.dtype)
@@ -40,6 +40,23 @@ def covariances(
                     shared += products[t] * along[t]
                 sums[j] += total - shared
                 sums[min(j + 1, sums.size - 1)] += shared
+
+
+@kernel
+def smooth(matrices: np.ndarray, taper: np.ndarray) -> np.ndarray:
+    """Return the lower triangles smoothed from window to window by a symmetric taper."""
+    out = np.zeros_like(matrices)
+    n_windows = matrices.shape[2]
+    for a in range(matrices.shape[0]):
+        for b in range(a + 1):
+            for k in range(taper.size):
+                shift = k - taper.size // 2
+                start, stop = max(shift, 0), min(n_windows + shift, n_windows)
+                if start < stop:
+                    source, target = matrices[a, b, start - shift : stop - shift], out[a, b, start:stop]
+                    for j in range(target.size):
+                        target[j] += taper[k] * source[j]
+    return out
 
 
 @kernel

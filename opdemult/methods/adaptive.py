@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pylops
 import scipy.fft
 
 from opdemult.core import checks
@@ -13,6 +14,7 @@ from opdemult.core.separation import Data, Separation
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.threads import run_in_blocks
 from opdemult.core.traces import require_same_sampling
+from opdemult.methods.gatherwise import neighbour_order
 from opdemult.methods.matching import KNEES, Fit, choose_window, dominant_period, fit_global, rms, spread
 from opdemult.operators.matching import MatchingFilter
 
@@ -44,7 +46,7 @@ def adaptive_subtract(
     Parameters
     ----------
     gather : Gather or ShotLine
-        The data. Only live samples are fitted.
+        The data. Only live samples are fitted. Windows span a shuffled gather in the order of its offsets.
     prediction : Gather or ShotLine, or a list of them
         The predicted multiples, sampled like the data. Several are fitted jointly, each with its own filters.
     norm : {"l1", "l2"}, optional
@@ -108,11 +110,14 @@ def adaptive_subtract(
     half = _half_length(gather, predictions, length)
 
     live = gather.live if times is None else gather.live & (gather.time >= times[..., None])
+    data, order = gather.data, None if isinstance(window, str) else neighbour_order(gather)
+    if order is not None:
+        data, live, *predictions = (array[order] for array in (data, live, *predictions))
     if expanded:
         predictions = [variant for item in predictions for variant in _expand(item)]
-    filters = fit_global(gather.data, predictions, live, n_taps=2 * half + 1, norm=norm, damping=floor, passes=passes)
+    filters = fit_global(data, predictions, live, n_taps=2 * half + 1, norm=norm, damping=floor, passes=passes)
     if not isinstance(window, str) and filters.any():
-        corrections = _Corrections(gather.data, predictions, live, filters, norm, damping, passes)
+        corrections = _Corrections(data, predictions, live, filters, norm, damping, passes)
         if size is None or length is None:
             corrections.build_on_global_filters()
         size = size or corrections.choose_window()
@@ -121,6 +126,8 @@ def adaptive_subtract(
         size = None
     operator = MatchingFilter(predictions, n_taps=filters.shape[-1], window=size, dtype=gather.dtype)
     filters = filters.astype(gather.dtype).reshape(operator.dims)
+    if order is not None:
+        operator = pylops.Restriction(gather.shape, np.argsort(order), axis=0, dtype=gather.dtype) @ operator
     noise = operator.matvec(filters.ravel()).reshape(gather.shape)
     return Separation.from_noise(gather, noise, start_time=times, operator=operator, model=filters)
 
@@ -190,10 +197,7 @@ class _Corrections:
 
     def choose_window(self) -> tuple[int, int] | None:
         """Return the window that the data justify."""
-        # Whatever the norm of the fit, L1 judges it: L2 rewards damage to strong primaries most of all.
-        trials = [
-            (replace(fit, passes=TRIAL_PASSES), own) for fit, own in (self._remainder(i, "l1") for i in self.trials)
-        ]
+        trials = [(replace(fit, passes=TRIAL_PASSES), own) for fit, own in map(self._remainder, self.trials)]
         return choose_window(trials, n_taps=self.n_taps, period=self.period)
 
     def fit(self, window: tuple[int, int]) -> np.ndarray:
@@ -206,7 +210,7 @@ class _Corrections:
 
         def fit_shots(start: int, stop: int) -> None:
             for shot in range(start, stop):
-                fit, shaped = self._remainder(shot, self.norm)
+                fit, shaped = self._remainder(shot)
                 corrections = fit.filters(shaped, n_taps=self.n_taps, window=window).model
                 results[shot] = (base + np.einsum("...jl,jlk->...jk", corrections, shifted)).astype(self.data.dtype)
 
@@ -219,8 +223,8 @@ class _Corrections:
             for item, taps in zip(self.predictions, filters)
         ]
 
-    def _remainder(self, shot: int, norm: str) -> tuple[Fit, list[np.ndarray]]:
+    def _remainder(self, shot: int) -> tuple[Fit, list[np.ndarray]]:
         data, weight = self.data[shot].astype(np.float64), self.live[shot].astype(np.float64)
         matched = self._filtered(shot, self.filters)
-        fit = Fit(data - sum(matched), weight, KNEES[norm] * rms(data * weight), self.damping, self.passes)
+        fit = Fit(data - sum(matched), weight, KNEES[self.norm] * rms(data * weight), self.damping, self.passes)
         return fit, matched if self.shaping is self.filters else self._filtered(shot, self.shaping)

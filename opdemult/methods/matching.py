@@ -11,13 +11,15 @@ from opdemult.operators.matching import MatchingFilter
 from opdemult.solvers.blockwise import robust_cost, solve_blockwise
 
 # Where each norm turns from quadratic to linear, relative to the rms of the data.
-KNEES = {"l1": 0.1, "l2": np.inf}
+KNEES = {"l1": 0.03, "l2": np.inf}
 # A few dozen coefficients are known to a fraction of a percent from this many samples.
 GLOBAL_SAMPLES = 1_000_000
 # Windows to try, in (traces, dominant periods). Multiples err event by event, so time shrinks faster than offset.
 LADDER = ((96, 24.0), (64, 12.0), (48, 6.5), (32, 3.3), (20, 2.5))
 # A decoy is the prediction moved by so many periods: it looks alike, but can only fit primaries.
 DECOY_SHIFTS = (-2.6, 2.8)
+# The prediction need not quite equal a decoy's gain, since larger windows have used up part of its own.
+DECOY_SHARE = 0.8
 
 
 def rms(array: np.ndarray) -> float:
@@ -121,7 +123,8 @@ def choose_window(
             for fit, own in zip(fits, predictions)
             for shift in DECOY_SHIFTS
         ) / len(DECOY_SHIFTS)
-        if sum(fit.cost for fit in finer) < by_chance:
+        before, after = (sum(fit.cost for fit in stage) for stage in (fits, finer))
+        if before - after > DECOY_SHARE * (before - by_chance):
             chosen, fits = window, tuple(finer)
         elif window != ladder[0]:  # The largest window can be too coarse to gain anything.
             break

@@ -10,3 +10,13 @@ EXAMPLES = {
         list(PREDICTIONS), n_taps=3, window=(5, 17), dtype=dtype
     ),
 }
+
+LAGS = [(0, 1), (0, 2), (1, -1), (1, 0), (2, 3)]
+STATIONARY = od.PEF([0.3, -0.2, 0.1, -0.4, 0.05], lags=LAGS)
+VARYING = od.PEF(np.random.default_rng(1).uniform(-0.2, 0.2, (3, 6, 5)), lags=LAGS, cell=(3, 7))
+
+EXAMPLES |= {
+    "stationary helix convolution": lambda dtype: od.operators.HelixConvolution(STATIONARY, (9, 41), dtype=dtype),
+    "helix convolution": lambda dtype: od.operators.HelixConvolution(VARYING, (9, 41), dtype=dtype),
+    "helix deconvolution": lambda dtype: od.operators.HelixDeconvolution(VARYING, (9, 41), dtype=dtype),
+}

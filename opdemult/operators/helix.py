@@ -1,0 +1,193 @@
+"""Convolution and division by a prediction-error filter."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from opdemult.core import checks
+from opdemult.core.errors import QualityWarning
+from opdemult.core.pef import PEF, sizes
+from opdemult.kernels import helix
+from opdemult.kernels.vectors import sum_of_squares
+from opdemult.operators.base import Operator
+
+# The first repair, which each further one takes to a higher power, and the most that may be taken off a nearest tap.
+FIRST_DAMPING = 0.998
+STRONGEST_DAMPING = 0.7
+
+
+class _Helix(Operator):
+    """What both operators share: a filter laid out on an array."""
+
+    def __init__(self, pef: PEF, dims: Sequence[int], dtype: DTypeLike) -> None:
+        shape = sizes("dims", dims, checks.instance("pef", pef, PEF).ndim)
+        if (np.abs(pef.lags) >= shape).any():
+            reach = tuple(np.abs(pef.lags).max(axis=0).tolist())
+            raise ValueError(f"pef is larger than the data: it reaches {reach} samples, and dims is {shape}")
+        grid = tuple(-(-n // size) for n, size in zip(shape, pef.cell or shape))
+        if pef.cell is not None and pef.coefficients.shape[:-1] != grid:
+            raise ValueError(
+                f"pef has {pef.coefficients.shape[:-1]} cells of {pef.cell} samples, but dims={shape} needs {grid}; "
+                "estimate it on an array of that shape"
+            )
+        super().__init__(shape, shape, dtype=checks.float_dtype(dtype))
+        self._lay_out(pef)
+
+    def _lay_out(self, pef: PEF) -> None:
+        *spread, n_samples = self.dims
+        cell = np.array(pef.cell or self.dims)
+        grid = -(-np.array(self.dims) // cell)
+        elsewhere = pef.lags[:, :-1].any(axis=1)
+        order = np.lexsort((-pef.lags[:, -1], elsewhere))
+        lags = pef.lags[order]
+        # Written out for every time sample, so that the loops vectorise whatever the cell.
+        taps = pef.coefficients.reshape(-1, grid[-1], len(lags)).swapaxes(1, 2)[:, order].astype(self.dtype)
+        taps = np.take(taps, np.arange(n_samples) // cell[-1], axis=-1)
+        traces = np.array(list(np.ndindex(*spread)), np.int64)
+        read = traces[:, None] - lags[:, :-1]
+        sources = np.where(((read >= 0) & (read < spread)).all(axis=-1), read @ _strides(spread), -1)
+        rows = traces // cell[:-1] @ _strides(grid[:-1].tolist())
+        self.pef, self._n_own = pef, int((~elsewhere).sum())
+        self._filter = np.ascontiguousarray(taps), rows, sources, lags[:, -1].copy()
+
+
+class HelixConvolution(_Helix):
+    r"""Apply a prediction-error filter, which removes the pattern that it was estimated from.
+
+    Parameters
+    ----------
+    pef : PEF
+        The filter, stationary or not.
+    dims : tuple of int
+        The shape of the array, with time last.
+    dtype : dtype, optional
+        float32 or float64.
+
+    Notes
+    -----
+    The forward and the adjoint are
+
+    .. math:: y(k) = x(k) + \sum_l a_l(k)\, x(k - l), \qquad x(k) = y(k) + \sum_l a_l(k + l)\, y(k + l) .
+
+    A tap that falls outside the array reads zero, so the end of one trace never wraps into the next. On the flattened
+    array the matrix is lower triangular with a unit diagonal.
+
+    References
+    ----------
+    Claerbout (1998), Multidimensional recursive filters via a helix, Geophysics 63.
+
+    Examples
+    --------
+    >>> flat = np.ones((3, 4), "float32")
+    >>> od.operators.HelixConvolution(od.PEF([-1.0], lags=[(1, 0)]), flat.shape) @ flat
+    array([[1., 1., 1., 1.],
+           [0., 0., 0., 0.],
+           [0., 0., 0., 0.]], dtype=float32)
+    """
+
+    def __init__(self, pef: PEF, dims: Sequence[int], *, dtype: DTypeLike = "float32") -> None:
+        super().__init__(pef, dims, dtype)
+
+    def forward(self, model: np.ndarray) -> np.ndarray:
+        """Convolve."""
+        return helix.convolve(*self._filter, model.reshape(-1, self.dims[-1]))
+
+    def backward(self, data: np.ndarray) -> np.ndarray:
+        """Correlate."""
+        return helix.correlate(*self._filter, data.reshape(-1, self.dims[-1]))
+
+
+class HelixDeconvolution(_Helix):
+    r"""Divide by a prediction-error filter, which gives white noise the filter's pattern: undo `HelixConvolution`.
+
+    A recursion can grow without bound, even if the filter of every cell is stable alone. So the operator measures its
+    gain when it is built, and repairs a filter that exceeds the limit, with a `~opdemult.QualityWarning`.
+
+    Parameters
+    ----------
+    pef : PEF
+        The filter, stationary or not.
+    dims : tuple of int
+        The shape of the array, with time last.
+    max_gain : float, optional
+        The largest norm that the operator may have. The default leaves float32 about three digits at worst.
+    repair : bool, optional
+        Damp a filter that exceeds it, until it does not. If False, or if little of the filter would be left, raise
+        ``ValueError``.
+    dtype : dtype, optional
+        float32 or float64.
+
+    Attributes
+    ----------
+    pef : PEF
+        The filter in use, after any repair.
+    gain : float
+        The operator's norm, slightly underestimated by power iteration.
+
+    Notes
+    -----
+    The forward runs with :math:`k` rising, and the adjoint with :math:`k` falling:
+
+    .. math:: x(k) = y(k) - \sum_l a_l(k)\, x(k - l), \qquad y(k) = x(k) - \sum_l a_l(k + l)\, y(k + l) .
+
+    References
+    ----------
+    Claerbout (1998), Multidimensional recursive filters via a helix, Geophysics 63.
+
+    Examples
+    --------
+    >>> spike = np.array([[1, 0, 0], [0, 0, 0], [0, 0, 0]], "float32")
+    >>> od.operators.HelixDeconvolution(od.PEF([-0.5], lags=[(1, 1)]), spike.shape) @ spike
+    array([[1.  , 0.  , 0.  ],
+           [0.  , 0.5 , 0.  ],
+           [0.  , 0.  , 0.25]], dtype=float32)
+    """
+
+    def __init__(
+        self,
+        pef: PEF,
+        dims: Sequence[int],
+        *,
+        max_gain: float = 1e4,
+        repair: bool = True,
+        dtype: DTypeLike = "float32",
+    ) -> None:
+        limit = checks.number("max_gain", max_gain, minimum=1)
+        super().__init__(pef, dims, dtype)
+        self.gain = self._measure_gain()
+        problem = f"division by pef is unstable: its gain of {self.gain:.2g} exceeds max_gain={limit:g}"
+        factor = 1.0
+        while self.gain > limit:
+            factor = min(factor**2, FIRST_DAMPING)
+            if not repair or factor < STRONGEST_DAMPING:
+                raise ValueError(f"{problem}; estimate it with more prewhitening, larger cells or more smoothing")
+            self._lay_out(pef.damped(factor))
+            self.gain = self._measure_gain()
+        if factor < 1:
+            self._report_repair(f"{problem}, so the operator divides by pef.damped({factor:.4g}) instead")
+
+    def forward(self, model: np.ndarray) -> np.ndarray:
+        """Divide."""
+        return helix.divide(*self._filter, self._n_own, model.reshape(-1, self.dims[-1]))
+
+    def backward(self, data: np.ndarray) -> np.ndarray:
+        """Divide by the transpose."""
+        return helix.divide_adjoint(*self._filter, self._n_own, data.reshape(-1, self.dims[-1]))
+
+    def _report_repair(self, message: str) -> None:
+        warnings.warn(message, QualityWarning, stacklevel=3)
+
+    def _measure_gain(self) -> float:
+        vector = np.random.default_rng(0).standard_normal(self.shape[1], self.dtype)
+        for step in (self.forward, self.backward) * 4:
+            vector = step(vector / sum_of_squares(vector) ** 0.5).ravel()
+            gain = sum_of_squares(vector) ** 0.5
+            if not gain < np.finfo(np.float32).max:
+                return np.inf
+        return gain
+
+
+def _strides(shape: Sequence[int]) -> np.ndarray:
+    return np.array([np.prod(shape[axis + 1 :]) for axis in range(len(shape))], np.int64)

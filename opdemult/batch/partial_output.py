@@ -71,7 +71,8 @@ class PartialOutput:
                 for path in (target.path, *map(target.piece, pieces)):
                     with open(path, "r+b") as file:  # type: ignore[arg-type]
                         os.fsync(file.fileno())
-            self._append({"axis": self.axis, "units": [_entry(outcome) for outcome in self._unsaved]})
+            sizes = [os.path.getsize(target.path) for target in self.targets]  # type: ignore[arg-type]
+            self._append({"axis": self.axis, "sizes": sizes, "units": [_entry(outcome) for outcome in self._unsaved]})
         self._unsaved, self._saved_at = [], time.perf_counter()
 
     def finish(self, traces_of: Callable[[int], np.ndarray], note: str | None) -> None:
@@ -135,10 +136,12 @@ class PartialOutput:
                 return False
             paths = self._name_targets(first["token"], layouts)
             for lot in map(json.loads, lines[1:]):
+                if any(path.stat().st_size < size for path, size in zip(paths, lot["sizes"], strict=True)):
+                    return False
                 self.axis = (int(lot["axis"][0]), float(lot["axis"][1]))
                 for entry in lot["units"]:
                     self._mark(*entry)
-        except (ValueError, LookupError, TypeError, AttributeError, OverflowError):
+        except (ValueError, LookupError, TypeError, AttributeError, OverflowError, FileNotFoundError):
             return False
         self._record.truncate(self._record.tell() - len(torn))
         paths += [target.piece(piece) for target in self.targets for piece in set(self.pieces) - {IN_PLACE}]

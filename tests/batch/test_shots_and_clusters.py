@@ -1,0 +1,88 @@
+import os
+import warnings
+from functools import partial
+
+import numpy as np
+import pytest
+
+import opdemult as od
+from tests.helpers import ricker, snr
+from tests.io.files import cmp_line
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with distributed.Client(n_workers=2, threads_per_worker=2, **options) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def streamer(tmp_path_factory):
+    """A line several spreads long, over a reflector that varies along it, in shuffled order and with holes."""
+    shots, time = 25.0 * np.arange(70), 0.004 * np.arange(100)
+    receivers = shots[:, None] - 50 - 25.0 * np.arange(8)
+    delay = np.hypot(0.12 + 0.01 * np.sin((shots[:, None] + receivers) / 400), (receivers - shots[:, None]) / 1500)
+    line = od.ShotLine(ricker(time - delay[..., None], 12), dt=0.004, source_x=shots, receiver_x=receivers)
+    path = tmp_path_factory.mktemp("streamer") / "shots.sgy"
+    od.io.write(path, line)
+    od.io.write(path, od.io.read(path).select(np.random.default_rng(0).permutation(560)[:-5]))
+    return path
+
+
+@pytest.mark.filterwarnings("ignore::opdemult.QualityWarning")
+@pytest.mark.parametrize("on_cluster", [False, True])
+def test_prediction_by_blocks_equals_that_in_memory(streamer, tmp_path, request, on_cluster):
+    line = od.io.read_line(streamer)
+    od.io.write(tmp_path / "whole.sgy", od.predict_surface_multiples(line))
+    grid = od.processing.LineGrid.fit(line.source_x, line.receiver_x)
+    assert grid.overlap < 0.3 * np.ptp(line.source_x)
+    where = {"client": request.getfixturevalue("client")} if on_cluster else {"workers": 1}
+    predict = partial(od.predict_surface_multiples, grid=grid)
+    summary = od.process_shots(streamer, tmp_path / "blocks.sgy", predict, overlap=grid.overlap, block=20, **where)
+    whole, blocks = od.io.read(tmp_path / "whole.sgy"), od.io.read(tmp_path / "blocks.sgy")
+    assert summary.n_gathers == 4
+    assert snr(whole.data, blocks.data) > 80
+    assert blocks.headers["raw"].tobytes() == od.io.read(streamer).headers["raw"].tobytes()
+
+
+def test_a_block_sees_its_overlap_and_no_more(streamer, tmp_path):
+    def count(line, other):
+        return line.with_data(0 * other.data + line.shape[0])
+
+    od.process_shots(streamer, tmp_path / "out.su", count, overlap=75, block=30, alongside=[streamer])
+    seen = od.io.read_line(tmp_path / "out.su").data.max(axis=(1, 2))
+    assert seen.tolist() == [33] * 30 + [36] * 30 + [13] * 10
+
+
+def test_a_cluster_survives_the_loss_of_a_worker(client, tmp_path):
+    source, flag = cmp_line(tmp_path, [3, 1, 4] * 8, shuffle=True), tmp_path / "died"
+
+    def first_trace(gather):
+        if gather.headers["cdp"][0] == 112 and not flag.exists():
+            flag.touch()
+            os._exit(1)
+        warnings.warn("from a thread", od.QualityWarning, stacklevel=1)
+        return gather.select(0)
+
+    with pytest.warns(od.QualityWarning, match="from a thread"):
+        summary = od.process_gathers(source, tmp_path / "out.su", first_trace, client=client)
+    assert flag.exists()
+    assert list(summary.warnings.values()) == [24]
+    assert np.array_equal(od.io.read(tmp_path / "out.su").data, [each.data[0] for each in od.io.open_gathers(source)])
+
+
+def test_the_command_runs_on_a_cluster(client, tmp_path):
+    from opdemult.cli import main
+
+    source, output = cmp_line(tmp_path, [3, 1, 4]), tmp_path / "out.su"
+    assert main(["gain", str(source), str(output), "--power", "0", "--scheduler", client.scheduler.address]) == 0
+    assert output.read_bytes() == source.read_bytes()
+
+
+def test_an_error_on_a_cluster_names_its_gather(client, tmp_path):
+    source = cmp_line(tmp_path, [3, 1, 4])
+    with pytest.raises(IndexError, match="cdp 102"):
+        od.process_gathers(source, tmp_path / "out.su", lambda gather: gather.select(2), client=client)
+    assert list(tmp_path.iterdir()) == [source]

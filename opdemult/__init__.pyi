@@ -22,10 +22,12 @@ from .core.velocity import Velocity as Velocity
 from .core.velocity import VelocityField as VelocityField
 from .core.waveguide import Waveguide as Waveguide
 from .methods.adaptive import adaptive_subtract as adaptive_subtract
+from .methods.closed_loop import closed_loop_srme as closed_loop_srme
 from .methods.dip_filtering import dip_filter as dip_filter
 from .methods.fk import fk_demultiple as fk_demultiple
 from .methods.fk import fk_filter as fk_filter
 from .methods.fx import fx_decon as fx_decon
+from .methods.internal_prediction import predict_internal_multiples as predict_internal_multiples
 from .methods.karhunen_loeve import kl_demultiple as kl_demultiple
 from .methods.karhunen_loeve import kl_filter as kl_filter
 from .methods.karhunen_loeve import kl_stack as kl_stack
@@ -36,8 +38,14 @@ from .methods.parabolic_demultiple import radon_demultiple as radon_demultiple
 from .methods.patterns import pattern_separate as pattern_separate
 from .methods.pef_estimation import estimate_pef as estimate_pef
 from .methods.peg_legs import pegleg_demultiple as pegleg_demultiple
+from .methods.predictive import predictive_decon as predictive_decon
+from .methods.radial import radial_decon as radial_decon
+from .methods.radial import radial_filter as radial_filter
 from .methods.radon_interpolation import radon_interpolate as radon_interpolate
 from .methods.radon_separation import radon_separate as radon_separate
 from .methods.srme import srme as srme
 from .methods.surface_prediction import predict_surface_multiples as predict_surface_multiples
+from .methods.taup import taup_decon as taup_decon
 from .methods.velocity_stacking import velocity_stack as velocity_stack
+from .methods.water_layer import predict_water_layer_multiples as predict_water_layer_multiples
+from .methods.water_layer import water_layer_demultiple as water_layer_demultiple

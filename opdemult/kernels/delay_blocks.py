@@ -4,8 +4,8 @@ The cost follows the number of blocks, and no transform is needed. Each trace is
 as four interleaved phases. A block lands on two neighbouring phases by linear interpolation, in whole vectors, and one
 filter for each phase then brings the trace down to its own rate.
 
-Block ``b`` holds the samples from ``start[b]`` on of one curve, for one or three terms. Those of curve ``k`` are
-``bounds[k]`` to ``bounds[k + 1]``. Trace ``x`` takes term ``j`` with the weight ``basis[x, j]``. `position` is
+Block ``b`` holds the samples from ``start[b]`` on of one curve, for one or three terms. Those of the ``k``-th curve
+in use are ``bounds[k]`` to ``bounds[k + 1]``. Trace ``x`` takes term ``j`` with the weight ``basis[x, j]``. `position` is
 each delay plus the margin that keeps it positive, in quarter samples.
 """
 
@@ -35,7 +35,7 @@ def _neighbours(position: float, length: int) -> tuple[int, int, float]:
     """Return where the two phases around a position start in the flat work space, and the later one's share."""
     early = int(position)
     late = early + 1
-    return (early % PHASES) * length + early // PHASES, (late % PHASES) * length + late // PHASES, position - early
+    return (early & 3) * length + (early >> 2), (late & 3) * length + (late >> 2), position - early
 
 
 @kernel
@@ -49,8 +49,10 @@ def spread_blocks(
     fine: np.ndarray,
     data: np.ndarray,
 ) -> None:
-    """Set each trace to the sum of the delayed blocks. Its length is a multiple of four vectors."""
-    length, three = fine.size // PHASES, blocks.shape[1] == 3
+    """Set each trace to the sum of the delayed blocks."""
+    length, three, n_samples = fine.size // PHASES, blocks.shape[1] == 3, data.shape[1]
+    filters = FILTERS.astype(data.dtype)
+    trace = np.empty(n_samples + 4 * LANES, data.dtype)
     for x in range(data.shape[0]):
         fine[:] = 0
         b0, b1, b2 = splat(data, basis[x, 0]), splat(data, basis[x, 1]), splat(data, basis[x, 2])
@@ -64,15 +66,17 @@ def spread_blocks(
                 i, j = (early + start[b],), (late + start[b],)
                 store(fine, i, load(fine, i) + early_share * value)
                 store(fine, j, load(fine, j) + late_share * value)
-        for t in range(0, data.shape[1], 4 * LANES):
+        for t in range(0, n_samples, 4 * LANES):
             d0 = d1 = d2 = d3 = splat(data, 0)
             for phase in range(PHASES):
                 for tap in range(TAPS):
-                    weight, n = splat(data, FILTERS[phase, tap]), phase * length + margin + t + tap - TAPS // 2
+                    weight, n = splat(data, filters[phase, tap]), phase * length + margin + t + tap - TAPS // 2
                     d0, d1 = d0 + weight * load(fine, (n,)), d1 + weight * load(fine, (n + LANES,))
                     d2, d3 = d2 + weight * load(fine, (n + 2 * LANES,)), d3 + weight * load(fine, (n + 3 * LANES,))
             for index, d in enumerate((d0, d1, d2, d3)):
-                store(data, (x, t + index * LANES), d)
+                store(trace, (t + index * LANES,), d)
+        for t in range(n_samples):
+            data[x, t] = trace[t]
 
 
 @kernel
@@ -86,15 +90,19 @@ def stack_blocks(
     fine: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
-    """Add the adjoint of `spread_blocks` to the blocks. `fine` starts as zeros, and traces have `TAPS` zeros a side."""
-    length, three = fine.size // PHASES, blocks.shape[1] == 3
+    """Add the adjoint of `spread_blocks` to the blocks. `fine` must start as zeros."""
+    length, three, n_samples = fine.size // PHASES, blocks.shape[1] == 3, data.shape[1]
+    filters = FILTERS.astype(data.dtype)
+    trace = np.zeros(n_samples + 2 * TAPS + LANES, data.dtype)
     for x in range(data.shape[0]):
-        for t in range(0, data.shape[1] - TAPS, LANES):
+        for t in range(n_samples):
+            trace[TAPS + t] = data[x, t]
+        for t in range(0, n_samples + TAPS, LANES):
             f0 = f1 = f2 = f3 = splat(data, 0)
             for tap in range(TAPS):
-                d = load(data, (x, t + TAPS - tap))
-                f0, f1 = f0 + splat(data, FILTERS[0, tap]) * d, f1 + splat(data, FILTERS[1, tap]) * d
-                f2, f3 = f2 + splat(data, FILTERS[2, tap]) * d, f3 + splat(data, FILTERS[3, tap]) * d
+                d = load(trace, (t + TAPS - tap,))
+                f0, f1 = f0 + splat(data, filters[0, tap]) * d, f1 + splat(data, filters[1, tap]) * d
+                f2, f3 = f2 + splat(data, filters[2, tap]) * d, f3 + splat(data, filters[3, tap]) * d
             for phase, f in enumerate((f0, f1, f2, f3)):
                 store(fine, (phase * length + margin + t - TAPS // 2,), f)
         b0, b1, b2 = splat(data, basis[x, 0]), splat(data, basis[x, 1]), splat(data, basis[x, 2])

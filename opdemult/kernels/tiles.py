@@ -4,6 +4,7 @@ A tiled array has the shape (n_tiles, n_rows, 2, LANES). One tile of a panel fit
 frequency is independent, so a recursion over rows runs on all its lanes at once.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ Pair = tuple[Any, Any]  # The real and imaginary lanes of sixteen complex number
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """Return zeros that start on a cache line, so that no load of lanes straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     skip = -raw.ctypes.data % 64
     return raw[skip : skip + size].view(dtype).reshape(shape)

@@ -16,10 +16,14 @@ def sum_of_squares(x: np.ndarray) -> float:
 
 
 @kernel
-def add_scaled(x: np.ndarray, scale: np.floating, y: np.ndarray) -> None:
-    """Set ``x += scale * y``."""
+def add_scaled(x: np.ndarray, scale: np.floating, y: np.ndarray) -> float:
+    """Set ``x += scale * y``, and return the new ``|x|**2``."""
+    total = 0.0
     for i in range(x.size):
         x[i] += scale * y[i]
+        value = np.float64(x[i])
+        total += value * value
+    return total
 
 
 @kernel

@@ -22,7 +22,7 @@ def lambda_f_separate(
     *,
     truncation: float = TRUNCATION,
 ) -> Separation[Gather]:
-    """Remove what lies above the radial line of `cut`, and whatever more a mask that varies with time marks below it."""
+    """Remove what lies above the radial line of `cut`, and what a mask that varies with time marks below it."""
     radon = LambdaRadon(
         parabolic.offset,
         parabolic.curves,

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from opdemult.core import checks
 from opdemult.core.gather import Gather, require_offsets
-from opdemult.core.sampling import dominant_frequency, highest_frequency, largest_curve_step
+from opdemult.core.sampling import dominant_frequency, highest_frequency
 from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.velocity import VelocityLike
@@ -18,6 +18,7 @@ from opdemult.methods.radon_separation import MIN_TRACES, radon_separate
 from opdemult.operators.avo import AVORadon
 from opdemult.operators.delay_radon import ParabolicRadon, parabola
 from opdemult.operators.normal_moveout import NormalMoveout
+from opdemult.processing.curve_sampling import moveout_axis
 from opdemult.processing.nmo import moveout_operator, resample
 
 Cut: TypeAlias = ArrayLike | Callable[[np.ndarray], ArrayLike]
@@ -120,8 +121,7 @@ def radon_demultiple(
 
     top = highest_frequency(flat.data, gather.dt) if band is None else checks.band(band, gather.dt)[1]
     per_frequency = method in ("least-squares", "lambda-f")
-    # A sparse panel needs finer curves than the aliasing limit, since each event has to land on one or two.
-    curves = moveout_axis(moveout, largest_curve_step(shape, top) / (1.25 if per_frequency else 2))
+    curves = moveout_axis(gather, _check_moveout(moveout), reference_offset=reference_offset, band=(0, top))
     edge = _cut_times(cut, gather, curves)
     if nmo is not None:
         edge = np.maximum(edge, _stretch_moveout(gather, nmo, shape))
@@ -154,22 +154,13 @@ def radon_demultiple(
     )
 
 
-def moveout_axis(moveout: ArrayLike, step: float) -> np.ndarray:
-    """Return increasing moveouts: those given, or a (min, max) range sampled at no more than `step`."""
+def _check_moveout(moveout: ArrayLike) -> np.ndarray:
     values = checks.vector("moveout", moveout)
     if np.abs(values).max() > LONGEST_MOVEOUT:
         raise ValueError(f"moveout reaches {np.abs(values).max():g}, which looks like milliseconds; give it in seconds")
     if len(values) == 1:
         raise ValueError(f"moveout must be a (min, max) range or an array of moveouts, not the one value {values[0]:g}")
-    checks.increasing("moveout", values)
-    if len(values) > 2:
-        return values
-    count = max(int(np.ceil(np.ptp(values) / step)) + 1, 8)
-    if count > 20_000:
-        raise ValueError(
-            f"moveout=({values[0]:g}, {values[1]:g}) needs {count} curves; check that reference_offset is in m"
-        )
-    return np.linspace(*values, count)
+    return checks.increasing("moveout", values)
 
 
 def _cut_times(cut: Cut, gather: Gather, curves: np.ndarray) -> np.ndarray:

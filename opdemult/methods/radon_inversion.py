@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from opdemult.core import checks
 from opdemult.core.gather import Gather
-from opdemult.core.sampling import dominant_frequency, warn_if_coarse
+from opdemult.core.sampling import dominant_frequency
 from opdemult.core.solution import Solution
 from opdemult.kernels.envelopes import pooled_envelopes
 from opdemult.operators.avo import AVORadon
@@ -21,6 +21,7 @@ from opdemult.operators.radon_base import RadonOperator
 from opdemult.solvers.linear import least_squares
 from opdemult.solvers.linear_maps import as_operator
 from opdemult.solvers.reweighted import sparse
+from opdemult.solvers.reweighting import without_bursts
 
 Method: TypeAlias = str | Callable[..., Any]
 
@@ -52,22 +53,26 @@ def invert_radon(
         defaults = {"damping": DAMPING, "iterations": 100, "tolerance": 1e-4}
         return least_squares(operator, gather.data, weight=fit, **(defaults | options))
 
+    data = gather.data
+    if options.get("norm") == "l1":
+        gather = gather.with_data(without_bursts(data))  # The settings must not follow the bursts.
     period = 1 / (dominant_frequency(gather.data, gather.dt) * gather.dt)
     settings: dict[str, Any] = {"initial": _first_estimate(gather, operator, weight)}
     if method == "sparse":
         # Weak late events are fitted, and judged against the noise, on equal terms with strong early ones.
         gain = _balancing_gain(gather, BALANCE_PERIODS * period)
         settings |= {"weight": fit * gain, "preconditioner": 1 / gain, "iterations": 12, "threshold": THRESHOLD}
+        settings["sparseness"] = _sparseness((gather.data * gain)[gather.live])
         settings["reweight"] = partial(
             _envelopes, width=ENVELOPE_PERIODS * period, terms=isinstance(operator, AVORadon)
         )
     else:
         settings |= {"weight": fit, "reweight": _curve_strengths, "passes": 8, "sparseness": 1.0, "threshold": 0.5}
-    return sparse(operator, gather.data, **(settings | options))
+    return sparse(operator, data, **(settings | options))
 
 
 def check_transform(gather: Gather, operator: Any, method: Method) -> Any:
-    """Require a known method and an operator on the gather's axes, and warn if its curves are aliased."""
+    """Require a known method and an operator on the gather's axes."""
     checks.instance("gather", gather, Gather)
     if not callable(method):
         checks.choice("method", method, METHODS)
@@ -87,17 +92,12 @@ def check_transform(gather: Gather, operator: Any, method: Method) -> Any:
     return operator
 
 
-def warn_if_aliased(gather: Gather, operator: Any) -> None:
-    """Warn if a delay table is too coarse for the gather's main band, which reaches twice its dominant frequency."""
-    table = operator.radon if isinstance(operator, AVORadon) else operator
-    if isinstance(table, DelayRadon) and gather.data.any():
-        warn_if_coarse(table.delay, min(2 * dominant_frequency(gather.data, gather.dt), table.band[1]))
-
-
 def is_direct(operator: Any, method: Method, weight: ArrayLike | None, options: dict[str, Any]) -> bool:
     """Return whether the problem falls apart into one damped system for each frequency."""
     by_trace = weight is None or np.ndim(weight) < 2 or np.shape(weight)[1] == 1
-    return method == "least-squares" and isinstance(operator, DelayRadon) and by_trace and set(options) <= {"damping"}
+    return (
+        method == "least-squares" and hasattr(operator, "damped_inverse") and by_trace and set(options) <= {"damping"}
+    )
 
 
 def sample_weights(gather: Gather, weight: ArrayLike) -> np.ndarray:
@@ -136,7 +136,7 @@ def _call_solver(
 def _first_estimate(gather: Gather, operator: Any, weight: ArrayLike | None) -> np.ndarray | None:
     """Return the damped least-squares panel where Levinson's recursion makes it cheap."""
     table = operator.radon if isinstance(operator, AVORadon) else operator
-    if not (isinstance(table, DelayRadon) and table.is_even):
+    if not (isinstance(table, DelayRadon) and table.has_fast_inverse):
         return None
     panel = table.damped_inverse(gather.data, DAMPING, weight=trace_weights(gather, weight))
     if table is operator:
@@ -151,6 +151,12 @@ def _balancing_gain(gather: Gather, width: float) -> np.ndarray:
     power, fold = (scipy.ndimage.gaussian_filter1d(x, width) for x in (power, gather.live.sum(axis=0, dtype=float)))
     power /= np.maximum(fold, 1)
     return ((power / power.max() + BALANCE_RANGE) ** -0.5).astype(gather.dtype)
+
+
+def _sparseness(samples: np.ndarray) -> float:
+    """Return a mild exponent for dense reflectivity, whose kurtosis is near a Gaussian's 3, and else a strong one."""
+    power = np.square(samples / np.abs(samples).max())
+    return float(np.interp(np.square(power).mean() / power.mean() ** 2, [4, 6], [0.7, 0.85]))
 
 
 def _envelopes(model: np.ndarray, *, width: float, terms: bool) -> np.ndarray:

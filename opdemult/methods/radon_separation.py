@@ -18,9 +18,9 @@ from opdemult.methods.radon_inversion import (
     invert_radon,
     is_direct,
     trace_weights,
-    warn_if_aliased,
 )
 from opdemult.operators.radon_base import RadonOperator
+from opdemult.processing.curve_sampling import check_sampling
 
 MIN_TRACES = 3
 
@@ -84,7 +84,8 @@ def radon_separate(
     operator = check_transform(gather, operator, method)
     require_traces(gather, MIN_TRACES)
     mask, times = _check_mask(noise_mask, operator, gather), start_times(gather, start_time)
-    warn_if_aliased(gather, operator)
+    if isinstance(operator, RadonOperator):
+        check_sampling(gather, operator)
     solution = cache(lambda: invert_radon(gather, operator, method=method, weight=weight, **options))
 
     def panel() -> Panel | None:
@@ -93,7 +94,8 @@ def radon_separate(
         return None
 
     share, by_trace = mask if subtract else 1 - mask, trace_weights(gather, weight)
-    if is_direct(operator, method, weight, options) and mask.shape[-1:] == (1,) and by_trace.any():
+    is_filter = hasattr(operator, "damped_filter") and mask.shape[-1:] == (1,) and by_trace.any()
+    if is_filter and is_direct(operator, method, weight, options):
         curves = np.broadcast_to(share, operator.dims)[:, 0]
         part = operator.damped_filter(gather.data, options.get("damping", DAMPING), curves, weight=by_trace)
     else:

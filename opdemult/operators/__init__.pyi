@@ -17,6 +17,7 @@ from .multidimensional import MultidimensionalConvolution as MultidimensionalCon
 from .near_far_radon import NearFarRadon as NearFarRadon
 from .normal_moveout import NormalMoveout as NormalMoveout
 from .phase_shift import PhaseShift as PhaseShift
+from .radial_trace import RadialTrace as RadialTrace
 from .radon_base import RadonOperator as RadonOperator
 from .resampling import Resampling as Resampling
 from .rho_filter import RhoFilter as RhoFilter

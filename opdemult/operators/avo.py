@@ -69,7 +69,10 @@ class AVORadon(RadonOperator):
 
     def backward(self, data: np.ndarray) -> np.ndarray:
         """Stack the gather once for each term."""
-        return np.stack([self.radon.backward(amplitude[:, None] * data) for amplitude in self.basis])
+        model = np.empty(self.dims, self.dtype)
+        for amplitude, panel in zip(self.basis, model):
+            panel[:] = self.radon.backward(amplitude[:, None] * data)
+        return model
 
     def restricted(self, support: np.ndarray) -> DelayBlocks | None:
         """Offer `solvers.sparse` a cheaper operator on the unknowns in a boolean `support`, where there is one."""

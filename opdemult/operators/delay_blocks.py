@@ -24,7 +24,8 @@ class DelayBlocks(Operator):
         (n_terms, n_traces), (n_curves, n_samples) = basis.shape, support.shape
         used = np.logical_or.reduceat(support, np.arange(0, n_samples, LANES), axis=1)
         curve, block = np.nonzero(used)
-        self.start, self.bounds = LANES * block, np.searchsorted(curve, np.arange(n_curves + 1))
+        in_use, first = np.unique(curve, return_index=True)
+        self.start, self.bounds = LANES * block, np.append(first, len(curve))
 
         self.basis = np.zeros((n_traces, MAX_TERMS))
         self.basis[:, :n_terms] = basis.T
@@ -34,31 +35,29 @@ class DelayBlocks(Operator):
         self.index = np.where((sample < n_samples) & (term < n_terms), index, -1)
 
         # Curves that miss the record altogether are held just outside it, which bounds the work space.
-        self.padded = -(-n_samples // (4 * LANES)) * 4 * LANES
-        shift = np.clip(delay / dt, -self.padded - 2 * TAPS, self.padded + 2 * TAPS)
-        self.margin = LANES * int(np.ceil(max(-shift.min(), 0) / LANES) + 1)
-        self.position = PHASES * (shift + self.margin)
-        self.length = self.margin + self.padded + LANES * int(np.ceil(max(shift.max(), 0) / LANES) + 2)
-        self.work = 2.0 * n_traces * (8 * self.index.size / term.size + PHASES * TAPS * self.padded)
+        padded = -(-n_samples // (4 * LANES)) * 4 * LANES
+        shift = np.clip(delay[:, in_use] / dt, -padded - 2 * TAPS, padded + 2 * TAPS)
+        self.margin = LANES * int(np.ceil(-shift.min(initial=0) / LANES) + 1)
+        self.position = np.ascontiguousarray(PHASES * (shift + self.margin))
+        self.length = self.margin + padded + LANES * int(np.ceil(shift.max(initial=0) / LANES) + 2)
+        self.work = 2.0 * n_traces * (8 * self.index.size / term.size + PHASES * TAPS * padded)
         super().__init__(self.index.shape, (n_traces, n_samples), dtype=basis.dtype)
 
     def forward(self, model: np.ndarray) -> np.ndarray:
         """Spread the blocks along their curves."""
-        data = np.empty((self.dimsd[0], self.padded), self.dtype)
+        data = np.empty(self.dimsd, self.dtype)
         run_in_blocks(
             lambda a, b: delay_blocks.spread_blocks(model, *self._tables(a, b), data[a:b]), len(data), work=self.work
         )
-        return data[:, : self.dimsd[1]]
+        return data
 
     def backward(self, data: np.ndarray) -> np.ndarray:
         """Stack the gather along the blocks' curves."""
-        padded = np.zeros((len(data), self.padded + 2 * TAPS), self.dtype)
-        padded[:, TAPS : TAPS + data.shape[1]] = data
         sums: dict[int, np.ndarray] = {}
 
         def stack(a: int, b: int) -> None:
             sums[a] = aligned_zeros(self.dims, self.dtype)
-            delay_blocks.stack_blocks(padded[a:b], *self._tables(a, b), sums[a])
+            delay_blocks.stack_blocks(data[a:b], *self._tables(a, b), sums[a])
 
         run_in_blocks(stack, len(data), work=self.work)
         first, *others = (sums[a] for a in sorted(sums))

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from opdemult.core import checks
+from opdemult.core.slowness import SLOWNESS_LABEL, slownesses
 from opdemult.operators.delay_blocks import DelayBlocks
 from opdemult.operators.delay_filter import stored_filter
 from opdemult.operators.delay_spectra import DelaySpectra, FrequencyAxis
@@ -144,8 +145,8 @@ class DelayRadon(RadonOperator):
         return self._axis.traces(self._spectra.spread(model))
 
     @property
-    def is_even(self) -> bool:
-        """Whether each trace's delay grows by equal steps, which makes the transform and its inverse fast."""
+    def has_fast_inverse(self) -> bool:
+        """Whether each trace's delay grows by equal steps, so that Levinson's recursion serves `damped_inverse`."""
         return self._spectra.factors is not None
 
     def restricted(self, support: np.ndarray, *, basis: np.ndarray | None = None) -> DelayBlocks | None:
@@ -272,12 +273,10 @@ class LinearRadon(DelayRadon):
         band: tuple[float, float] | None = None,
         dtype: DTypeLike = "float32",
     ) -> None:
-        slopes = checks.vector("slowness", slowness)
-        if np.abs(slopes).max() > 1 / checks.SLOWEST_VELOCITY:
-            raise ValueError(f"slowness reaches {np.abs(slopes).max():g}, which looks like s/km; give it in s/m")
+        slopes = slownesses(slowness)
         delay = np.outer(checks.vector("offset", offset), slopes)
         super().__init__(
-            offset, slopes, delay, n_samples=n_samples, dt=dt, band=band, label="Slowness (s/m)", dtype=dtype
+            offset, slopes, delay, n_samples=n_samples, dt=dt, band=band, label=SLOWNESS_LABEL, dtype=dtype
         )
 
 

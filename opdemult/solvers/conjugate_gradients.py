@@ -24,11 +24,13 @@ def cgls(
     tolerance: float,
     min_improvement: float = 0.0,
     reference: float | None = None,
+    reference_slope: float = 0.0,
     after_step: Callable[[Callable[[], np.ndarray]], object] | None = None,
 ) -> Solution:
     """Minimise the sum of ``|A x - b|**2`` over the goals, from zero.
 
     The history is the misfit of the first goal, relative to the norm `reference`, by default that of the targets.
+    The gradient is judged against the larger of its first norm and `reference_slope`.
     `after_step` gets a function that returns the current estimate, and stops the iteration by returning True.
     """
     maps = [linear for linear, _ in goals]
@@ -43,9 +45,10 @@ def cgls(
 
     direction = descent().copy()
     estimate, real = np.zeros_like(direction), as_real(direction).dtype.type
-    slope = first_slope = _finite(energy(direction))
+    slope = _finite(energy(direction))
+    first_slope = max(slope, (reference_slope / (scale or 1.0)) ** 2)
     misfit, history = 1.0, [unit * energy(residuals[0]) ** 0.5]
-    reason = "tolerance" if slope == 0 or unit <= tolerance else ""
+    reason = "tolerance" if slope <= tolerance**2 * first_slope or unit <= tolerance else ""
     while not reason and len(history) <= iterations:
         images = [linear.forward(direction) for linear in maps]
         curvature = _finite(sum(map(energy, images)))
@@ -54,9 +57,7 @@ def cgls(
             break
         step = slope / curvature
         vectors.add_scaled(as_real(estimate), real(step), as_real(direction))
-        for residual, image in zip(residuals, images):
-            vectors.add_scaled(as_real(residual), real(-step), as_real(image))
-        energies = [energy(residual) for residual in residuals]
+        energies = [vectors.add_scaled(as_real(r), real(-step), as_real(image)) for r, image in zip(residuals, images)]
         previous, misfit = misfit, sum(energies)
         if misfit > 1.001 * previous:
             # A true step never raises the misfit: rounding has taken over, or the adjoint is wrong.

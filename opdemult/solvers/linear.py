@@ -42,7 +42,8 @@ def least_squares(
     preconditioner : array_like or pylops.LinearOperator, optional
         :math:`P` in the substitution :math:`m = Pu`. It decides which models the iteration reaches first.
     initial : array_like, optional
-        The model to start from.
+        The model to start from. By default zero, or for a plain damped problem the operator's own
+        ``damped_inverse``, where that is fast.
     iterations : int, optional
         The most iterations to take.
     tolerance : float, optional
@@ -83,7 +84,7 @@ def least_squares(
             iterations=iterations,
             tolerance=tolerance,
             min_improvement=min_improvement,
-            initial=problem.model("initial", initial),
+            initial=problem.head_start() if initial is None else problem.model("initial", initial),
             report=report,
         )
 

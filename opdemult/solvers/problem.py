@@ -76,6 +76,15 @@ class Problem:
             raise ValueError("initial cannot be used with a preconditioner that is an operator; give it as an array")
         return np.divide(model, self.diagonal, out=np.zeros_like(model), where=self.diagonal != 0)
 
+    def head_start(self) -> np.ndarray | None:
+        """Return the operator's own damped inverse of the data, if it has a fast one for this problem."""
+        plain = self.weight is IDENTITY and self.preconditioner is IDENTITY and not self.regularizers
+        if not (
+            plain and self.damping >= 1e-6 and self.dtype.kind == "f" and getattr(self.op, "has_fast_inverse", False)
+        ):
+            return None
+        return self.model("the inverse", self.op.damped_inverse(self.target.reshape(self.op.dimsd), self.damping))
+
     def solve(
         self,
         *,
@@ -91,9 +100,11 @@ class Problem:
         """Solve for the change from `initial`, with further weights on the two sides."""
         goals = [(data_weight @ self.fit, data_weight.forward(self.target)), *self.penalties(damping)]
         reference = sum(energy(target) for _, target in goals) ** 0.5
+        substitution, slope = model_weight @ self.preconditioner, 0.0
         if initial is not None:
+            # Stopping is judged as if from zero, so that a good start saves work instead of tightening the test.
+            slope = energy(substitution.adjoint(np.add.reduce([linear.adjoint(b) for linear, b in goals]))) ** 0.5
             goals = [(linear, target - linear.forward(initial)) for linear, target in goals]
-        substitution = model_weight @ self.preconditioner
 
         def to_model(unknowns: np.ndarray) -> np.ndarray:
             change = substitution.forward(unknowns)
@@ -105,6 +116,7 @@ class Problem:
             tolerance=checks.number("tolerance", tolerance, minimum=0),
             min_improvement=checks.number("min_improvement", min_improvement, minimum=0, maximum=1),
             reference=reference,
+            reference_slope=slope,
             after_step=None if report is None else lambda current: report(lambda: to_model(current())),
         )
         return Solution(to_model(solution.model), solution.history, solution.reason)

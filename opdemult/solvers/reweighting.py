@@ -20,7 +20,19 @@ SATURATED_VARIANCE = 8.0  # Above this the preconditioner levels off, so that st
 REVIVAL = 0.7  # A correlation beyond this fraction of the largest that noise would give brings an unknown back,
 REVIVED_SHARE = 0.15  # at a fraction of its value, since its neighbours correlate too.
 REVIVAL_PERIOD = 3  # It costs a whole adjoint, so it is not done on every pass.
+
+KNEE = 0.7  # Of the median residual: where the robust misfit turns from quadratic to linear.
+PROBED_COLUMNS = 2000
 TOLERANCE = 1e-6
+
+
+def without_bursts(values: np.ndarray) -> np.ndarray:
+    """Return values with their magnitudes limited to a few times what nine in ten of them stay under."""
+    size = np.abs(values)
+    if not size.any():
+        return values
+    limit = 4 * np.quantile(size[size > 1e-6 * size.max()], 0.9)
+    return values * (limit / np.maximum(size, limit))
 
 
 class Reweighting:
@@ -46,16 +58,18 @@ class Reweighting:
     def start(self, initial: np.ndarray | None, *, iterations: int, min_improvement: float, report: Report) -> Solution:
         """Take the first estimate from the user, or from a solve without weights."""
         problem = self.problem
-        probe = self.fit.forward(np.random.default_rng(0).random(self.size, self.real).astype(problem.dtype) - 0.5)
-        self.column_norm = (12 * energy(probe) / self.size) ** 0.5
-        self.fitted = probe != 0  # Muted data are no evidence of a low noise level.
+        self.column_norm = self._typical_column_norm()
+        # Muted data are no evidence of a low noise level.
+        self.fitted = problem.weight.forward(np.random.default_rng(0).random(problem.op.shape[0], self.real) + 1) != 0
+        # Many unknowns can fit a burst and leave no residual to show it, so bursts are cut down beforehand.
+        typical = without_bursts(problem.target) if self.robust else problem.target
+        self.residual, self.data_rms = problem.target, self._rms(typical)
         if initial is None:
-            goals = [(self.fit, problem.target), *self.penalties]
+            goals = [(self.fit, typical), *self.penalties]
             solution = self._solve(goals, lambda unknowns: unknowns, iterations, min_improvement, report)
         else:
             self.unknowns = problem.unknowns(initial)
             solution = Solution(initial.reshape(problem.dims), np.ones(1), "iterations")
-        self.residual = problem.target - self.fit.forward(self.unknowns) if self.robust else None
         if self.reference == 0 or self.column_norm == 0:
             self.change = 0.0
         return solution
@@ -73,9 +87,14 @@ class Reweighting:
         """Take one pass. `progress` runs from 0 in the first to 1 in the last."""
         problem, previous = self.problem, self.unknowns
         level = FIRST_LEVEL * (LAST_LEVEL / FIRST_LEVEL) ** progress
-        balance = self._robust_weights(level) if self.robust else IDENTITY
-        scheduled = level * self._rms(balance.forward(problem.target))
-        noise = max(scheduled, self._rms(balance.forward(self.residual)) if self.passes else 0.0)
+        scheduled = level * self.data_rms
+        if self.robust:
+            # Weights that make the misfit quadratic for typical residuals, and linear for larger ones.
+            misfit = np.abs(self.residual)
+            noise = max(scheduled, KNEE * float(np.median(misfit[self.fitted])) if self.passes else 0.0)
+            balance = diagonal((1 + (misfit / noise) ** 2) ** -0.25)
+        else:
+            noise, balance = max(scheduled, self._rms(self.residual) if self.passes else 0.0), IDENTITY
 
         embedding, fit, start, scaling, prior = IDENTITY, self.fit, previous, IDENTITY, []
         if self.reweight is not None:
@@ -99,6 +118,14 @@ class Reweighting:
         self.change = (energy(self.unknowns - previous) / (energy(previous) or 1)) ** 0.5 if is_final else np.inf
         return solution
 
+    def _typical_column_norm(self) -> float:
+        """Return the RMS norm of an even spread of columns, from their sum with random signs."""
+        support = np.zeros(self.size, bool)
+        support[:: self.size // PROBED_COLUMNS | 1] = True
+        columns = ActiveSet(self.problem, support)
+        signs = np.random.default_rng(0).choice([-1, 1], len(columns.index)) * columns.select(support)
+        return (energy(columns.fit.forward(signs.astype(self.problem.dtype))) / np.count_nonzero(signs)) ** 0.5
+
     def _prior(self, unit: float, balance: LinearMap) -> tuple[ActiveSet, np.ndarray]:
         """Return the unknowns that stay in, and the variance of each in units of ``unit**2``."""
         assert self.reweight is not None
@@ -121,16 +148,8 @@ class Reweighting:
         active = ActiveSet(self.problem, sizes > DROPPED_VARIANCE ** (0.5 / self.exponent) / (scale or 1))
         return active, (scale * active.select(sizes)) ** (2 * self.exponent)
 
-    def _robust_weights(self, level: float) -> LinearMap:
-        """Return weights that make the misfit quadratic for typical residuals, and linear for larger ones."""
-        misfit = np.abs(self.residual)
-        knee = max(
-            float(np.median(misfit[self.fitted])), level * float(np.abs(self.problem.target[self.fitted]).mean())
-        )
-        return diagonal((1 + (misfit / knee) ** 2) ** -0.25)
-
     def _rms(self, values: np.ndarray) -> float:
-        return (energy(values) / np.count_nonzero(self.fitted)) ** 0.5
+        return (energy(values) / max(np.count_nonzero(self.fitted), 1)) ** 0.5
 
     def _solve(
         self,

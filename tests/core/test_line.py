@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+import opdemult as od
+
+
+def streamer(scatter=0.0):
+    rng = np.random.default_rng(0)
+    shots = 50.0 * np.arange(12)
+    cable = shots[:, None] - 100 - 25.0 * np.arange(8) + rng.uniform(-scatter, scatter, (12, 8))
+    return od.ShotLine(rng.standard_normal((12, 8, 20)), dt=0.004, source_x=shots, receiver_x=cable)
+
+
+@pytest.mark.parametrize("scatter", [0, 3])
+@pytest.mark.parametrize("by, count, fold", [("shot", 12, 8), ("offset", 8, 12), ("receiver", 30, 4), ("cdp", 52, 2)])
+def test_sorts_have_the_fold_of_the_geometry_and_come_back(by, count, fold, scatter):
+    line = streamer(scatter)
+    gathers = list(line.gathers(by=by))
+    assert (len(gathers), max(gather.n_traces for gather in gathers)) == (count, fold)
+    assert np.array_equal(line.with_gathers(gathers, by=by).data, line.data)
+
+
+def test_map_keeps_the_signal_and_passes_small_gathers_through():
+    def remove_all(gather):
+        if gather.n_traces < 2:
+            raise od.TooFewTraces
+        return od.Separation.from_noise(gather, gather.data)
+
+    line = streamer()
+    _, inverse, fold = np.unique(line.midpoint, return_inverse=True, return_counts=True)
+    assert np.array_equal(line.map(remove_all).data, line.data * (fold[inverse] == 1)[..., None])
+
+
+def test_gathers_of_another_shape_are_refused():
+    with pytest.raises(ValueError, match="shot gather 0"):
+        streamer().map(lambda gather: gather.select([0]), by="shot")

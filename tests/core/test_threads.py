@@ -1,0 +1,25 @@
+import threading
+
+import pytest
+
+from opdemult.core.threads import limit_threads, run_in_blocks, thread_count
+
+
+@pytest.mark.parametrize(
+    "limit, work, blocks", [(3, 1e12, [(0, 3), (3, 6), (6, 10)]), (3, 10, [(0, 10)]), (1, 1e12, [(0, 10)])]
+)
+def test_blocks_cover_the_range_and_start_no_threads_of_their_own(limit, work, blocks):
+    seen, together = [], threading.Barrier(len(blocks), timeout=30)
+
+    def record(start, stop):
+        together.wait()
+        seen.append((start, stop, thread_count(work)))
+
+    with limit_threads(limit):
+        run_in_blocks(record, 10, work=work)
+    assert sorted(seen) == [(*block, 1) for block in blocks]
+
+
+def test_an_error_in_a_thread_reaches_the_caller():
+    with limit_threads(2), pytest.raises(ZeroDivisionError):
+        run_in_blocks(lambda start, stop: 1 / (1 - start), 2, work=1e12)

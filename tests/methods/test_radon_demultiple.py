@@ -1,0 +1,129 @@
+from functools import partial
+
+import numpy as np
+import pylops
+import pytest
+
+import opdemult as od
+from opdemult.synthetic import Event, event_gather, multiple_gather
+from tests.helpers import snr
+
+GATHER, PRIMARIES = multiple_gather(n_traces=40, n_samples=400, seed=3)
+AXES = dict(n_samples=400, dt=0.004)
+MOVEOUT = np.linspace(-0.1, 0.5, 101)
+RADON = od.operators.ParabolicRadon(GATHER.offset, MOVEOUT, reference_offset=3000, **AXES)
+METHODS = ["sparse", "sparse-frequency", "least-squares", "lambda-f"]
+demultiple = partial(od.radon_demultiple, moveout=(-0.1, 0.5), reference_offset=3000, cut=0.03)
+
+
+@pytest.mark.parametrize("method, floor", list(zip(METHODS, [33, 17, 12, 7])))
+def test_primaries_are_recovered(method, floor):
+    result = demultiple(GATHER, method=method)
+    assert snr(PRIMARIES.data, result.signal.data) > floor
+    panel = result.panel
+    assert np.array_equal(panel.time, GATHER.time)
+    assert np.array_equal(panel.noise_mask[[0, -1], 0], [0, 1])
+    assert panel.curves[[0, -1]] == pytest.approx([-0.1, 0.5])
+
+
+def test_random_noise_stays_in_the_signal_unless_the_signal_is_modelled():
+    noisy, _ = multiple_gather(n_traces=40, n_samples=400, seed=3, noise=0.3)
+    assert snr(PRIMARIES.data, demultiple(noisy).signal.data - (noisy.data - GATHER.data)) > 20
+    modelled = od.radon_separate(noisy, od.operators.AVORadon(RADON), noise_mask=MOVEOUT > 0.03, subtract=False)
+    assert snr(PRIMARIES.data, modelled.signal.data) > 20
+
+
+def test_weak_late_multiples_go_as_well_as_strong_early_ones():
+    def pair(time, size):
+        return Event(time, amplitude=size), Event(time - 0.05, moveout=0.15, amplitude=size)
+
+    events, axes = [*pair(0.4, 1), *pair(2.4, 0.003)], dict(n_samples=700, dt=0.004)
+    signal = demultiple(event_gather(events, GATHER.offset, **axes)).signal.data
+    assert snr(event_gather(events[::2], GATHER.offset, **axes).data[:, 500:], signal[:, 500:]) > 25
+
+
+def test_dead_traces_and_mutes_are_left_out_and_left_alone():
+    live = np.ones(GATHER.shape, bool)
+    live[[4, 17, 18]] = live[25:, :120] = False
+    signal = demultiple(GATHER.with_data(GATHER.data * live, live=live)).signal.data
+    assert not signal[~live].any()
+    assert snr(PRIMARIES.data * live, signal) > 28
+
+
+def test_a_gather_before_moveout_keeps_its_stretched_sea_floor():
+    velocity, offset = od.Velocity([0, 0.8, 3], [1500, 1500, 2700]), np.linspace(50, 2000, 60)
+    axes = dict(n_samples=600, dt=0.004, t0=0.4)
+    primaries = event_gather([Event(t, velocity=float(velocity(t))) for t in (0.8, 1.3, 1.65, 2.2)], offset, **axes)
+    multiples = event_gather([Event(t, velocity=1500, amplitude=-0.7) for t in (1.6, 2.1)], offset, **axes)
+    gather = primaries.with_data(primaries.data + multiples.data)
+    result = demultiple(gather, velocity=velocity, reference_offset=2000)
+    assert snr(primaries.data, result.signal.data) > 25
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_cut_may_vary_with_time(method):
+    early, late = (event_gather([Event(time, moveout=0.15)], GATHER.offset, **AXES) for time in (0.3, 1.1))
+    result = demultiple(
+        early.with_data(early.data + late.data), cut=lambda t: np.where(t < 0.75, 0.35, -0.03), method=method
+    )
+    assert snr(early.data, result.signal.data) > 8
+
+
+def test_start_time_and_taper():
+    assert not demultiple(GATHER, method="least-squares", start_time=1.0).noise.data[:, :250].any()
+    on_the_cut = event_gather([Event(0.8, moveout=0.15)], GATHER.offset, **AXES)
+    assert snr(0.25 * on_the_cut.data, demultiple(on_the_cut, cut=0.1, taper=0.2).signal.data) > 25
+
+
+@pytest.mark.parametrize(
+    "solver",
+    [partial(od.solvers.least_squares, iterations=40), lambda op, data: pylops.cgls(op, data.ravel(), niter=40)],
+)
+def test_any_solver_drops_in(solver):
+    assert snr(PRIMARIES.data, demultiple(GATHER, method=solver).signal.data) > 11
+
+
+def test_the_l1_norm_resists_a_burst():
+    burst = np.zeros(GATHER.shape, "f4")
+    burst[12, 180:230] = 30 * np.sin(np.arange(50))
+    assert snr(PRIMARIES.data, demultiple(GATHER.with_data(GATHER.data + burst), norm="l1").signal.data - burst) > 20
+
+
+def test_aliased_curves_are_reported():
+    with pytest.warns(od.QualityWarning, match="aliased"):
+        demultiple(GATHER, moveout=MOVEOUT[::10], method="least-squares")
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"cut": 0.6}, "outside the moveout range"),
+        ({"cut": 30}, "seconds"),
+        ({"moveout": (-100, 500)}, "milliseconds"),
+        ({"moveout": (0.5, -0.1)}, "increase"),
+        ({"reference_offset": 3}, "check its unit"),
+        ({"method": "fast"}, "lambda-f"),
+        ({"velocity": 1.5}, "km/s"),
+        ({"gather": od.Gather(GATHER.data, dt=0.004)}, "needs offsets"),
+        ({"gather": od.Gather(GATHER.data, dt=0.004, offset=np.zeros(40))}, "every offset is 0"),
+        ({"gather": GATHER.select([0, 1])}, "at least 3"),
+    ],
+)
+def test_bad_input_is_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        demultiple(**{"gather": GATHER} | options)
+
+
+@pytest.mark.parametrize(
+    "gather, mask, message",
+    [
+        (GATHER, np.ones(7), "noise_mask"),
+        (GATHER, 2 * np.ones(101), "between 0 and 1"),
+        (GATHER.select(slice(None, None, -1)), 1, "other offsets"),
+        (od.Gather(GATHER.data, dt=0.002, offset=GATHER.offset), 1, "dt"),
+        (GATHER.select(slice(10)), 1, "shape"),
+    ],
+)
+def test_the_operator_and_the_mask_must_fit(gather, mask, message):
+    with pytest.raises(ValueError, match=message):
+        od.radon_separate(gather, RADON, noise_mask=mask)

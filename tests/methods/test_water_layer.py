@@ -1,0 +1,166 @@
+from functools import cache
+
+import numpy as np
+import pytest
+
+import opdemult as od
+from tests.helpers import snr
+
+SHOTS = 25.0 * np.arange(44)
+CABLE = SHOTS[:, None] - 50 - 12.5 * np.arange(24)
+COVERED = np.s_[16:40]  # Shots were fired over these ones' bounce points.
+SLOPE = ([-1000, 2000], 120 + np.tan(np.radians(3)) * np.array([-1000, 2000]))
+OFFSET = 75 + 12.5 * np.arange(70)
+
+
+@cache
+def streamer():
+    truth = od.synthetic.dipping_floor_line(
+        SHOTS, CABLE, floor=(120, 3, 0.4), reflectors=[(380, -2, 0.2)], n_samples=130, dt=0.008, peak=15
+    )
+    return truth.signal.with_data(truth.signal.data + truth.noise.data), truth.signal.data
+
+
+def flat_shot(offset=OFFSET, depth=150, ghosts=True):
+    truth = od.synthetic.dipping_floor_line(
+        [0], offset, floor=(depth, 0, 0.4), reflectors=[(520, 0, 0.2)], n_samples=300, ghosts=ghosts
+    )
+    return od.Gather(truth.signal.data[0] + truth.noise.data[0], dt=0.004, offset=offset), truth.signal.data[0]
+
+
+def quality(line=None, **options):
+    result = od.water_layer_demultiple(line or streamer()[0], **{"water_depth": SLOPE, **options})
+    return snr(streamer()[1][COVERED], result.signal.data[COVERED])
+
+
+def weighted(terms, r=0.4):
+    return r * (terms[0].data + terms[1].data) + r**2 * terms[2].data
+
+
+def test_the_terms_of_a_line_add_up_to_the_multiples_with_no_filter():
+    line, primaries = streamer()
+    terms = od.predict_water_layer_multiples(line, water_depth=SLOPE)
+    assert snr((line.data - primaries)[COVERED], weighted(terms)[COVERED]) > 20
+
+
+@pytest.mark.parametrize("depth", [150, 35])
+def test_the_terms_of_a_gather_add_up_to_the_multiples_with_no_filter(depth):
+    # In the shallow water, the first multiple lies inside the mute of the floor reflection.
+    gather, primaries = flat_shot(12.5 * np.arange(70), depth)
+    terms = od.predict_water_layer_multiples(gather, water_depth=depth)
+    assert snr((gather.data - primaries)[:30], weighted(terms)[:30]) > 25
+
+
+def test_three_terms_remove_the_peg_legs_that_one_side_leaves():
+    assert quality() > 28
+    assert 12 < quality(method="one-sided") < 20
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"form": "cmp"},
+        {"water_depth": None},
+        {"water_depth": (SLOPE[0], SLOPE[1] + 5)},
+        {"shots_per_fit": 15},
+        {"time_window": 0.5},
+    ],
+    ids=lambda options: next(iter(options)),
+)
+def test_options_on_a_line(options):
+    assert quality(**options) > 25
+
+
+def test_navigation_scatter_a_missing_shot_and_a_dead_channel():
+    line, rng = streamer()[0], np.random.default_rng(0)
+    data = line.data.copy()
+    data[25] = data[:, 7] = 0
+    sources = SHOTS + rng.uniform(-1, 1, SHOTS.size)
+    rough = od.ShotLine(data, dt=line.dt, source_x=sources, receiver_x=CABLE + (sources - SHOTS)[:, None])
+    signal = od.water_layer_demultiple(rough, water_depth=SLOPE).signal.data
+    assert not signal[~rough.live].any()
+    assert snr((streamer()[1] * rough.live)[COVERED], signal[COVERED]) > 25
+
+
+def test_the_filters_are_the_floors_reflection_coefficient():
+    gather, _ = flat_shot()
+    filters = od.water_layer_demultiple(gather, water_depth=150, n_slownesses=1).model[0, 0, :, 0]
+    at_the_peak = filters @ np.exp(-2j * np.pi * 20 * gather.dt * (np.arange(filters.shape[1]) - filters.shape[1] // 2))
+    assert at_the_peak == pytest.approx([0.4, 0.16], abs=0.02)
+
+
+def test_a_hard_floor_needs_a_fit_by_slowness():
+    earth = {"velocity": (1500, 2200, 2400, 2700), "thickness": (150, 500, 400)}
+    shot, truth = (od.synthetic.layered_shot(OFFSET, free_surface=surface, **earth) for surface in (True, False))
+    one, several = (
+        snr(truth.data, od.water_layer_demultiple(shot, water_depth=150, n_slownesses=n).signal.data) for n in (1, 9)
+    )
+    assert several > one + 5
+
+
+def test_a_point_source_is_corrected():
+    shot, truth = (od.synthetic.layered_shot(OFFSET, free_surface=s, point_source=True) for s in (True, False))
+    plain, corrected = (
+        snr(truth.data, od.water_layer_demultiple(shot, water_depth=200, point_source=option).signal.data)
+        for option in (False, True)
+    )
+    assert corrected > plain + 1
+
+
+def test_uneven_shuffled_offsets_and_a_recording_delay():
+    rng = np.random.default_rng(0)
+    gather, primaries = flat_shot(rng.permutation(-OFFSET + rng.uniform(-5, 5, OFFSET.size)))
+    late = od.Gather(gather.data[:, 20:], dt=gather.dt, offset=gather.offset, t0=0.08)
+    assert snr(primaries[:, 20:], od.water_layer_demultiple(late, water_depth=150).signal.data) > 22
+
+
+@pytest.mark.parametrize(("scale", "dtype"), [(1e-12, "float32"), (1e12, "float32"), (1, "float64")])
+def test_scale_and_precision_change_nothing(scale, dtype):
+    gather, _ = flat_shot()
+    result = od.water_layer_demultiple(gather.with_data((scale * gather.data).astype(dtype)), water_depth=150)
+    assert result.signal.dtype == dtype
+    assert snr(od.water_layer_demultiple(gather, water_depth=150).signal.data, result.signal.data / scale) > 60
+
+
+def test_nothing_is_subtracted_above_the_start_time():
+    gather, _ = flat_shot()
+    noise = od.water_layer_demultiple(gather, water_depth=150, start_time=0.5).noise.data
+    assert noise.any() and not noise[:, :125].any()
+
+
+@pytest.mark.filterwarnings("error")
+def test_silence_stays_silent():
+    for data in flat_shot()[0], od.ShotLine(np.zeros((4, 4, 30)), dt=0.004, source_x=SHOTS[:4], receiver_x=SHOTS[:4]):
+        assert not od.water_layer_demultiple(data.with_data(0 * data.data)).signal.data.any()
+
+
+@pytest.mark.parametrize(("offset", "message"), [(OFFSET + 250, "gap of 325 m"), (50.0 * np.arange(20), "aliasing")])
+def test_poor_sampling_is_reported(offset, message):
+    with pytest.warns(od.QualityWarning, match=message):
+        od.predict_water_layer_multiples(flat_shot(offset)[0], water_depth=150)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"water_depth": -120}, "above the surface"),
+        ({"water_depth": 2000}, "beyond the record"),
+        ({"water_depth": ([5e5, 6e5], [100, 120])}, "line's coordinates"),
+        ({"water_velocity": 1.5}, "km/s"),
+        ({"method": "two-term"}, "method"),
+        ({"length": 40}, "seconds"),
+        ({"time_window": 500}, "time_window"),
+        ({"floor_window": 80}, "milliseconds"),
+    ],
+)
+def test_bad_input(options, message):
+    with pytest.raises(ValueError, match=message):
+        quality(**options)
+
+
+def test_a_gather_needs_one_depth_and_a_few_traces():
+    gather, _ = flat_shot()
+    with pytest.raises(ValueError, match="one number"):
+        od.water_layer_demultiple(gather, water_depth=SLOPE)
+    with pytest.raises(od.TooFewTraces):
+        od.water_layer_demultiple(gather.select([0, 1]), water_depth=150)

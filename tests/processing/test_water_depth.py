@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+import opdemult as od
+from tests.helpers import ricker
+
+SHOTS = 25.0 * np.arange(30)
+OFFSET = 100 + 25.0 * np.arange(4)
+
+
+def streamer(dip):
+    truth = od.synthetic.dipping_floor_line(SHOTS, SHOTS[:, None] - OFFSET, floor=(220, dip, 0.4), reflectors=[])
+    return truth.signal.with_data(truth.signal.data + truth.noise.data)
+
+
+def depth_error(line, dip):
+    x, depth = od.processing.pick_water_depth(line)
+    return np.abs(depth - 220 - np.tan(np.radians(dip)) * x).max()
+
+
+@pytest.mark.parametrize("dip", [0, 10, -6])
+def test_picks_are_migrated_to_the_floor(dip):
+    assert depth_error(streamer(dip), dip) < 0.7
+
+
+def test_a_late_wavelet_is_timed_by_the_first_multiple():
+    line = streamer(3)
+    assert depth_error(line.with_data(np.roll(line.data, 6, axis=-1)), 3) < 1
+
+
+def test_the_direct_wave_noise_dead_traces_and_a_burst_do_not_mislead():
+    line = streamer(3)
+    data = line.data + 0.3 * ricker(line.time - OFFSET[:, None] / 1500, 20)
+    data += 5e-4 * np.random.default_rng(0).standard_normal(data.shape)
+    data[5, 0], data[9], data[15, 0, 50] = 0, 0, 0.1
+    assert depth_error(od.ShotLine(data, dt=line.dt, source_x=SHOTS, receiver_x=line.receiver_x), 3) < 4
+
+
+def test_a_gather_with_a_recording_delay():
+    shot = od.synthetic.layered_shot(OFFSET)
+    late = od.Gather(shot.data[:, 30:], dt=shot.dt, offset=OFFSET, t0=shot.time[30])
+    assert od.processing.pick_water_depth(late) == pytest.approx(200, abs=1)
+
+
+def test_silence_is_refused():
+    with pytest.raises(ValueError, match="every trace is dead"):
+        od.processing.pick_water_depth(od.Gather(np.zeros((4, 50)), dt=0.004, offset=OFFSET))

@@ -202,5 +202,5 @@ class GatherJob(Job):
 def _stream_units(stream: TraceStream, key: GatherKey, max_samples: int) -> Iterator[Unit]:
     first = 0
     for index, (label, records) in enumerate(stream.gathers(key, max_samples)):
-        yield Unit(index, label, first + np.arange(len(records)), records)
+        yield Unit(index, label, range(first, first + len(records)), records)
         first += len(records)

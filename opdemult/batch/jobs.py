@@ -16,6 +16,7 @@ from opdemult.core.errors import TooFewTraces
 from opdemult.core.gather import Gather
 from opdemult.core.separation import Separation
 from opdemult.core.traces import require_same_sampling
+from opdemult.io.decoding import Numbers
 from opdemult.io.encoding import encode_gather, sampled_like
 from opdemult.io.layout import Layout
 from opdemult.io.trace_file import runs
@@ -29,7 +30,7 @@ class Unit:
 
     index: int
     label: str
-    traces: np.ndarray  # those of the input that its result replaces
+    traces: Numbers  # those of the input that its result replaces
     payload: Any = None  # what else the job needs to load it
 
 

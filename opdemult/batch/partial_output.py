@@ -17,6 +17,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from opdemult.batch.jobs import Outcome, Target
+from opdemult.io.decoding import Numbers
 from opdemult.io.file_header import finished_header
 from opdemult.io.layout import Layout
 
@@ -75,7 +76,7 @@ class PartialOutput:
             self._append({"axis": self.axis, "sizes": sizes, "units": [_entry(outcome) for outcome in self._unsaved]})
         self._unsaved, self._saved_at = [], time.perf_counter()
 
-    def finish(self, traces_of: Callable[[int], np.ndarray], note: str | None) -> None:
+    def finish(self, traces_of: Callable[[int], Numbers], note: str | None) -> None:
         """Complete the outputs and give them their names, the main one last."""
         assert self.axis is not None
         self.save()
@@ -165,7 +166,7 @@ class PartialOutput:
             for path in folder.glob(f"*{TRACES}"):
                 path.unlink(missing_ok=True)
 
-    def _assemble(self, target: Target, layout: Layout, traces_of: Callable[[int], np.ndarray]) -> Path:
+    def _assemble(self, target: Target, layout: Layout, traces_of: Callable[[int], Numbers]) -> Path:
         """Join results of other sizes than their input, unit after unit."""
         assert target.path is not None
         whole, taken = target.path.with_suffix(f".whole{TRACES}"), dict.fromkeys(self.pieces.tolist(), 0)
@@ -174,7 +175,7 @@ class PartialOutput:
             output.seek(layout.position(0))
             for index, (count, piece) in enumerate(zip(self.counts.tolist(), self.pieces.tolist())):
                 if piece == IN_PLACE:
-                    for trace in traces_of(index).tolist():
+                    for trace in map(int, traces_of(index)):
                         placed.seek(layout.position(trace))
                         output.write(placed.read(layout.trace_size))
                 else:

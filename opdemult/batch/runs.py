@@ -164,7 +164,7 @@ class Run:
     def _take(self, report: Any, keep: Callable[[Sequence[Outcome]], None], bar: Any) -> None:
         for outcome in report.outcomes:
             self._axis = self._axis or (outcome.n_samples, outcome.dt)
-            if outcome.n_samples != self._axis[0] or not np.isclose(outcome.dt, self._axis[1], rtol=1e-6, atol=0):
+            if outcome.n_samples != self._axis[0] or abs(outcome.dt / self._axis[1] - 1) > 1e-6:
                 raise ValueError(
                     f"{outcome.label} gives {outcome.n_samples} samples at {outcome.dt:g} s, but other gathers give "
                     f"{self._axis[0]} at {self._axis[1]:g} s; one file needs one time axis"

@@ -59,9 +59,17 @@ GROUPS = {
     },
     "multiples, by prediction": {
         "srme": Command("srme", by=LINE),
+        "closed-loop": Command("closed_loop_srme", by=LINE),
         "predict-surface": Command("predict_surface_multiples", by=LINE, in_blocks=True),
+        "water-layer": Command("water_layer_demultiple", by=LINE),
+        "predict-internal": Command("predict_internal_multiples", by=LINE),
         "noah": Command("noah_demultiple", by="fldr"),
         "marchenko": Command("marchenko_demultiple", by=LINE),
+    },
+    "multiples, by period": {
+        "decon": Command("predictive_decon"),
+        "taup-decon": Command("taup_decon", by="fldr"),
+        "radial-decon": Command("radial_decon", by="fldr"),
         "pegleg": Command("pegleg_demultiple", by=WHOLE),
     },
     "subtracting a prediction": {
@@ -71,6 +79,7 @@ GROUPS = {
     "other noise": {
         "dip": Command("dip_filter", by="fldr"),
         "fk": Command("fk_filter", by="fldr"),
+        "radial": Command("radial_filter", by="fldr"),
         "kl": Command("kl_filter", sections=True),
         "fx": Command("fx_decon", sections=True),
     },

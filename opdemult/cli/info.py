@@ -147,11 +147,10 @@ def _geometry(
 
 def _amplitudes(file: TraceFile, records: np.ndarray, doubts: list[str]) -> str:
     layout = file.layout
-    stored = records[:, layout.header_size :]
-    data = decode_samples(stored, layout.code, layout.order)
+    data = decode_samples(records, layout.n_samples, layout.code, layout.order)
     among = f"of {len(data)} traces" + (" examined" if len(data) < file.n_traces else "")
     if layout.code == IBM:
-        words = stored.view(layout.order + "u4")
+        words = records[:, layout.header_size :].view(layout.order + "u4")
         # IBM fractions are normalised as a rule. A sixteenth or more of IEEE floats look as if they were not.
         if np.count_nonzero((words & 0xF00000 == 0) & (words & 0xFFFFFF != 0)) > 0.03 * np.count_nonzero(words):
             doubts.append("many IBM floats are not normalised, so they may be IEEE; try --sample-format float32")

@@ -159,8 +159,13 @@ def _run_line(
     if overrides.offset is not None:
         raise ValueError(f"--by {LINE} takes its geometry from the coordinates, so --offsets has no effect")
     with inputs.input_file(arguments.source, overrides) as file:
-        files, line = with_matching_files(file, alongside), LineFile(file, arguments.bin_tolerance)
-        overlap = np.inf
+        files, overlap = with_matching_files(file, alongside), np.inf
+        try:
+            line = LineFile(file, arguments.bin_tolerance)
+        except ValueError as error:
+            if "Gather" not in options.parameters(call.function)[0].kind:
+                raise
+            raise ValueError(f"{error}. To take each gather alone, give --by fldr or --by cdp") from None
         if command.in_blocks:
             from opdemult.processing.line_grid import LineGrid
 
@@ -190,7 +195,7 @@ def _largest_offset(source: str, overrides: Overrides, by: str) -> float:
     largest = 0.0
     for _, fields in file.scan():
         with naming(file.name):
-            offset = chosen_offsets(TraceHeaders(fields, file.layout), np.empty(0), overrides.offset)
+            offset = chosen_offsets(TraceHeaders(fields, file.layout), range(0), overrides.offset)
         largest = max(largest, 0.0 if offset is None else float(np.abs(offset).max()))
     if largest == 0:
         raise ValueError(

@@ -42,7 +42,9 @@ class Parameter:
 
 def parameters(function: Callable[..., Any]) -> list[Parameter]:
     """Return all of a function's parameters, the data first."""
-    section = re.search(r"^Parameters\n-+\n(.*?)(?=^\S[^\n]*\n---|\Z)", inspect.getdoc(function) or "", re.DOTALL | re.M)
+    section = re.search(
+        r"^Parameters\n-+\n(.*?)(?=^\S[^\n]*\n---|\Z)", inspect.getdoc(function) or "", re.DOTALL | re.M
+    )
     entries = re.findall(r"^(\S.*?)(?: : (.*))?\n((?:(?:    .*)?\n)*)", (section[1] if section else "") + "\n", re.M)
     described = {name.strip("\\* "): (kind, text) for names, kind, text in entries for name in names.split(",")}
     found = []
@@ -142,7 +144,7 @@ def _settings(parameter: Parameter) -> dict[str, Any] | None:
         return {"type": _cut, "metavar": "S", "remark": " Here, to vary it, give TIME:CUT,TIME:CUT,..."}
     if name == "wavelet":
         return {"type": partial(File, kind=name), "metavar": "FILE", "remark": " Here, a file with one trace."}
-    if name == "water_depth" and re.search("pair|tuple", kind):
+    if name == "water_depth" and "array_like" in kind:
         remark = " Here, a number, or a text file with two columns: x and depth in m."
         return {"type": partial(_number_or_file, kind="depths"), "metavar": "M|FILE", "remark": remark}
     if parameter.is_traces:
@@ -167,7 +169,7 @@ def _settings(parameter: Parameter) -> dict[str, Any] | None:
         return {"type": number, "nargs": 2, "metavar": ("A", "B") if name == "window" else ("LOW", "HIGH")}
     if re.search(r"tuple|array_like|sequence|pair of float|\(\w+, \w+\)", kind):
         return {"type": number, "nargs": "+", "metavar": "X"}
-    return {"metavar": "TEXT"} if kind == "str" else None
+    return {"metavar": "TEXT"} if kind.startswith("str") else None
 
 
 def _number(text: str, words: Collection[str] = ()) -> Any:

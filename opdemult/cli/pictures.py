@@ -21,7 +21,7 @@ FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps", "tif", "tiff")
 KINDS = {
     "traces": "gather",
     "fk": "fk_spectrum",
-    "spectrum": "amplitude_spectrum",
+    "spectrum": "spectrum",
     "autocorrelation": "autocorrelogram",
 }
 MOST_TRACES = 2000  # a picture has no more columns than this

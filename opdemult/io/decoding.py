@@ -15,6 +15,7 @@ from opdemult.io.headers import TraceHeaders
 from opdemult.io.layout import Layout
 from opdemult.io.samples import CODES, FORMATS, decode_samples
 
+Numbers: TypeAlias = np.ndarray | range  # of traces, from 0; a range has a step of one
 Offsets: TypeAlias = ArrayLike | Literal["coordinates"] | Callable[[Mapping[str, np.ndarray]], ArrayLike] | None
 
 
@@ -88,15 +89,13 @@ def header_bytes_of(records: np.ndarray, layout: Layout) -> np.ndarray:
     return records[:, : layout.header_size].copy().view(f"V{layout.header_size}")[:, 0]
 
 
-def decode_gather(records: np.ndarray, traces: np.ndarray, layout: Layout, overrides: Overrides) -> Gather:
+def decode_gather(records: np.ndarray, traces: Numbers, layout: Layout, overrides: Overrides) -> Gather:
     """Return the gather in rows of bytes, which are the given traces of their file, counted from 0."""
     raw = header_bytes_of(records, layout)
-    fields = raw.view(layout.fields)
-    _require_one_length(fields["ns"], traces, layout)
-    data = decode_samples(records[:, layout.header_size :], layout.code, layout.order)
+    dt, t0 = _time_axis(raw.view(layout.fields), traces, layout, overrides)
+    data = decode_samples(records, layout.n_samples, layout.code, layout.order)
     trace_headers = TraceHeaders(raw, layout)
-    dt = overrides.dt or sample_interval(fields, layout)
-    t0 = _delay(fields, traces, layout) if overrides.t0 is None else overrides.t0
+    trace_headers.tell_all = overrides.dt is None and overrides.t0 is None and overrides.offset is None
     offset = chosen_offsets(trace_headers, traces, overrides.offset)
     try:
         gather = Gather(data, dt=dt, t0=t0, offset=offset, origin=layout)
@@ -112,7 +111,18 @@ def decode_gather(records: np.ndarray, traces: np.ndarray, layout: Layout, overr
     return gather
 
 
-def _require_one_length(counts: np.ndarray, traces: np.ndarray, layout: Layout) -> None:
+def _time_axis(fields: np.ndarray, traces: Numbers, layout: Layout, overrides: Overrides) -> tuple[float, float]:
+    """Return dt and t0. The usual case, headers that agree with the file and have no delay, is settled quickly."""
+    if layout.dt is not None and overrides.dt is None and overrides.t0 is None:
+        stated = [fields[name].tolist() for name in ("ns", "dt", "delrt")]
+        if stated == [[value] * len(fields) for value in (layout.n_samples, round(layout.dt * 1e6), 0)]:
+            return layout.dt, 0.0
+    _require_one_length(fields["ns"], traces, layout)
+    dt = overrides.dt or sample_interval(fields, layout)
+    return dt, _delay(fields, traces, layout) if overrides.t0 is None else overrides.t0
+
+
+def _require_one_length(counts: np.ndarray, traces: Numbers, layout: Layout) -> None:
     # In SEG-Y the binary header rules, and trace headers may be blank or out of date.
     wrong = (counts != layout.n_samples) & ((counts != 0) | (not layout.is_segy))
     if layout.stale_length is not None or not wrong.any():
@@ -124,11 +134,11 @@ def _require_one_length(counts: np.ndarray, traces: np.ndarray, layout: Layout) 
     )
 
 
-def _delay(fields: np.ndarray, traces: np.ndarray, layout: Layout) -> float:
+def _delay(fields: np.ndarray, traces: Numbers, layout: Layout) -> float:
     believed = intact(fields, layout)
     if not fields["delrt"][believed].any():
         return 0.0
-    delays, traces = headers.decode(fields, "delrt", layout)[believed], traces[believed]
+    delays, traces = headers.decode(fields, "delrt", layout)[believed], np.array(traces)[believed]
     if (odd := np.flatnonzero(np.abs(delays - delays[0]) > 1e-9)).size:
         raise ValueError(
             f"trace {traces[0] + 1} starts at {delays[0]:g} s but trace {traces[odd[0]] + 1} at {delays[odd[0]]:g} s; "
@@ -137,7 +147,7 @@ def _delay(fields: np.ndarray, traces: np.ndarray, layout: Layout) -> float:
     return round(float(delays[0]), 9)
 
 
-def chosen_offsets(trace_headers: TraceHeaders, traces: np.ndarray, override: Offsets) -> ArrayLike | None:
+def chosen_offsets(trace_headers: TraceHeaders, traces: Numbers, override: Offsets) -> ArrayLike | None:
     """Return the offsets of some traces of a file, from wherever the user has asked for them."""
     layout = trace_headers.layout
     fields = trace_headers.raw.view(layout.fields)

@@ -1,6 +1,5 @@
 """From a gather or a line to a file's trace records."""
 
-import sys
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,7 +16,7 @@ from opdemult.io.decoding import intact, states_interval
 from opdemult.io.fields import HEADER_SIZE, SCALED, byte_swap
 from opdemult.io.headers import RAW, SAMPLING, TraceHeaders
 from opdemult.io.layout import Layout
-from opdemult.io.samples import CODES, FLOATS, FORMATS, IEEE, encode_samples
+from opdemult.io.samples import CODES, FLOATS, FORMATS, IEEE, NATIVE, encode_samples
 from opdemult.io.trace_file import PathLike
 
 SUFFIXES = {".su": "su", ".sgy": "segy", ".segy": "segy", ".seg": "segy"}
@@ -40,9 +39,9 @@ def output_layout(
     format = format or SUFFIXES.get(Path(path).suffix.lower())
     if format is None and origin is None:
         raise ValueError("its name does not tell the format; end it in .sgy or .su, or give format='segy' or 'su'")
-    layout = origin or Layout(ORDERS[sys.byteorder], 0)
+    layout = origin or Layout(NATIVE, 0)
     segy = layout.is_segy if format is None else format == "segy"
-    usual = layout.order if segy == layout.is_segy else ">" if segy else ORDERS[sys.byteorder]
+    usual = layout.order if segy == layout.is_segy else ">" if segy else NATIVE
     order = ORDERS.get(byte_order or "", usual)
     if not segy:
         if sample_format not in (None, "float32"):
@@ -73,7 +72,7 @@ def encode_gather(gather: Gather, layout: Layout) -> np.ndarray:
     """Return a gather's records, one a row of bytes, for a layout with the gather's time axis."""
     records = np.empty((gather.n_traces, layout.trace_size), np.uint8)
     records[:, : layout.header_size] = encode_headers(gather, layout)
-    encode_samples(gather.data, records[:, layout.header_size :], layout.code, layout.order)
+    encode_samples(gather.data, records, layout.code, layout.order)
     return records
 
 
@@ -83,6 +82,11 @@ def encode_headers(gather: Gather, layout: Layout) -> np.ndarray:
     raw = gather.headers.get(RAW) if origin else None
     if origin is None or raw is None or raw.itemsize != origin.header_size:
         origin, raw = replace(layout, n_samples=0, dt=None), _blank_headers(gather.n_traces, layout)
+    alike = (layout.is_segy, layout.order, layout.header_size) == (origin.is_segy, origin.order, origin.header_size)
+    block = np.ascontiguousarray(raw).view(np.uint8).reshape(gather.n_traces, -1)[:, : layout.header_size]
+    if alike and isinstance(gather.headers, TraceHeaders) and gather.headers.tell_all:
+        return block
+
     before = raw.view(origin.fields)
     changes = _changed_headers(gather.headers, before, origin)
     if gather.offset is not None:
@@ -90,12 +94,11 @@ def encode_headers(gather: Gather, layout: Layout) -> np.ndarray:
         if stated is None or not np.array_equal(stated, gather.offset):
             changes["offset"] = gather.offset
 
-    block = np.array(raw).view(np.uint8).reshape(gather.n_traces, -1)[:, : layout.header_size]
     if layout.order != origin.order:
         block = block[:, byte_swap(layout.header_size, su=not (layout.is_segy or origin.is_segy))]
-    block = np.ascontiguousarray(block)
+    block = np.array(block, order="C")
     fields = block.view(layout.fields)[:, 0]
-    if (layout.is_segy, layout.order, layout.header_size) != (origin.is_segy, origin.order, origin.header_size):
+    if not alike:
         # The time scalar, extensions and the user's own fields do not survive a conversion as mere bytes.
         fragile = (*SCALED["sctrh"], *(field[0] for field in layout.moved))
         extended = (name[:-1] for name in origin.fields.names or () if name.endswith("+") and name != "name+")

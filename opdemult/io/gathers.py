@@ -9,7 +9,7 @@ import numpy as np
 from opdemult.core import checks
 from opdemult.core.gather import Gather
 from opdemult.io import headers
-from opdemult.io.decoding import Offsets, Overrides
+from opdemult.io.decoding import Numbers, Offsets, Overrides
 from opdemult.io.fields import HeaderBytes
 from opdemult.io.layout import Layout
 from opdemult.io.trace_file import PathLike, TraceFile, naming
@@ -38,7 +38,7 @@ class GatherKey:
 
     def label(self, key: np.ndarray) -> str:
         """Return a gather's name for messages, such as "cdp 1010"."""
-        return ", ".join(f"{name} {value:.12g}" for name, value in zip(self.names, key)) or "the whole file"
+        return ", ".join(f"{name} {value:.12g}" for name, value in zip(self.names, key.tolist())) or "the whole file"
 
     def require_size(self, key: np.ndarray, n_traces: int, max_samples: int) -> None:
         """Refuse a gather beyond the size limit."""
@@ -130,11 +130,12 @@ class Gathers(Sequence[Gather]):
             )
         return int(found[0])
 
-    def _traces(self, index: int) -> np.ndarray:
+    def _traces(self, index: int) -> Numbers:
+        if self._sorted:
+            start = self._starts.item(index)
+            return range(start, start + self._lengths.item(index))
         runs = slice(self._runs[index], self._runs[index + 1])
         starts, lengths = self._starts[runs], self._lengths[runs]
-        if len(starts) == 1:
-            return np.arange(starts[0], starts[0] + lengths[0])
         return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(self.fold[index])
 
     def _label(self, index: int) -> str:

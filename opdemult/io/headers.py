@@ -30,6 +30,7 @@ class TraceHeaders(Mapping[str, np.ndarray]):
 
     def __init__(self, raw: np.ndarray, layout: Layout, extra: Mapping[str, np.ndarray] | None = None) -> None:
         self.raw, self.layout, self.extra = read_only(raw), layout, dict(extra or {})
+        self.tell_all = False  # whether the owner's offsets and time axis are known to be what the bytes say
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name == RAW:

@@ -63,7 +63,7 @@ def arrange(sources: np.ndarray, receivers: np.ndarray, records: np.ndarray, tol
         if np.ptp(fold) > 0:
             raise ValueError(
                 f"its shots have {fold.min()} to {fold.max()} traces, and their receivers do not fall on common "
-                "stations or offsets; read it with open_gathers(by='fldr')"
+                "stations or offsets"
             )
         station, towed = np.arange(shot.size) % fold[0], True
 

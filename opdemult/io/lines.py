@@ -166,7 +166,9 @@ def _check_coordinates(sources: np.ndarray, receivers: np.ndarray, offset: np.nd
     if np.isin(unit, headers.ANGLES).any():
         raise ValueError("its coordinates are angles (counit is 2, 3 or 4); project them to metres first")
     if not receivers.any():
-        raise ValueError("it has no receiver coordinates in gx and gy; if they lie elsewhere, give header_bytes=")
+        raise ValueError(
+            "it has no receiver coordinates in gx and gy; if they lie elsewhere, give header_bytes= (--header)"
+        )
     distance = np.hypot(*(receivers - sources))
     if offset.any() and not 0.9 < (ratio := distance.sum() / np.abs(offset).sum()) < 1.1:
         message = f"the coordinates give offsets {ratio:.3g} times those in the offset header, and are what is used"

@@ -2,8 +2,6 @@
 
 import os
 
-import numpy as np
-
 from opdemult.core.gather import Gather
 from opdemult.io.decoding import Offsets, Overrides
 from opdemult.io.fields import HeaderBytes
@@ -63,7 +61,7 @@ def read(
     """
     file = TraceFile(path, Overrides(dt, t0, length_unit, offset, header_bytes, sample_format))
     require_memory(file)
-    return file.gather(np.arange(file.n_traces))
+    return file.gather(range(file.n_traces))
 
 
 def require_memory(file: TraceFile) -> None:

@@ -1,8 +1,13 @@
 """SEG-Y's sample formats, from bytes to floats and back."""
 
+import sys
 from typing import NamedTuple
 
 import numpy as np
+
+from opdemult.core.traces import read_only
+
+NATIVE = "<" if sys.byteorder == "little" else ">"
 
 
 class SampleFormat(NamedTuple):
@@ -33,33 +38,33 @@ CODES = {entry.name: code for code, entry in FORMATS.items()}
 FLOATS = (IBM, IEEE, DOUBLE)
 
 
-def decode_samples(stored: np.ndarray, code: int, order: str) -> np.ndarray:
-    """Return the floats that rows of bytes hold."""
+def decode_samples(records: np.ndarray, n_samples: int, code: int, order: str) -> np.ndarray:
+    """Return the floats that rows of bytes end with."""
     _, kind, size = FORMATS[code]
+    if code == IBM:
+        from opdemult.io.ibm import decode_ibm
+
+        data = np.empty((len(records), n_samples), np.float32)
+        decode_ibm(np.require(records, requirements="CAW").view(np.uint32), order != NATIVE, data)
+        return data
+    stored = records[:, -n_samples * size :]
     if size == 3:
         # With a zero byte below it, the number is an ordinary 32-bit one that is 256 times too large.
-        wide = np.zeros((len(stored), stored.shape[1] // 3, 4), np.uint8)
-        wide[..., slice(0, 3) if order == ">" else slice(1, 4)] = stored.reshape(len(stored), -1, 3)
+        wide = np.zeros((len(records), n_samples, 4), np.uint8)
+        wide[..., slice(0, 3) if order == ">" else slice(1, 4)] = stored.reshape(len(records), -1, 3)
         return (wide.view(f"{order}{kind}4")[..., 0] >> 8).astype(np.float32)
-    values = stored.view(f"{order}{kind}{size}")
-    if code != IBM:
-        return values.astype(np.float64 if code == DOUBLE else np.float32)
-    from opdemult.io.ibm import STEP, decode_ibm
-
-    data = np.empty(values.shape, np.float32)
-    decode_ibm(values.astype(np.uint32).ravel(), STEP, data.ravel())
-    return data
+    return stored.view(f"{order}{kind}{size}").astype(np.float64 if code == DOUBLE else np.float32)
 
 
-def encode_samples(data: np.ndarray, stored: np.ndarray, code: int, order: str) -> None:
-    """Fill rows of bytes with samples in one of the `FLOATS`."""
-    _, kind, size = FORMATS[code]
+def encode_samples(data: np.ndarray, records: np.ndarray, code: int, order: str) -> None:
+    """Fill the ends of rows of bytes with samples in one of the `FLOATS`."""
+    size = FORMATS[code].size
     if data.itemsize > size and (peak := np.abs(data).max()) > np.finfo(np.float32).max:
         raise ValueError(f"the samples reach {peak:g}, beyond the range of 32-bit floats; scale them down")
     if code == IBM:
         from opdemult.io.ibm import encode_ibm
 
-        bits = np.ascontiguousarray(data, np.float32).view(np.uint32)
-        data = np.empty(data.shape, np.uint32)
-        encode_ibm(bits.ravel(), data.ravel())
-    stored.view(f"{order}{kind}{size}")[...] = data
+        bits = read_only(np.ascontiguousarray(data, np.float32).view(np.uint32))
+        encode_ibm(bits, order != NATIVE, records.view(np.uint32))
+    else:
+        records[:, -data.shape[1] * size :].view(f"{order}f{size}")[...] = data

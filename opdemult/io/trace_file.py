@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from opdemult.core.gather import Gather
-from opdemult.io.decoding import Overrides, decode_gather, header_bytes_of, sample_interval
+from opdemult.io.decoding import Numbers, Overrides, decode_gather, header_bytes_of, sample_interval
 from opdemult.io.detection import detect
 from opdemult.io.layout import Layout
 
@@ -34,10 +34,12 @@ def naming(name: object) -> Iterator[None]:
         raise
 
 
-def runs(traces: np.ndarray) -> Iterator[tuple[int, int]]:
+def runs(traces: Numbers) -> Iterator[tuple[int, int]]:
     """Yield the start and stop, as positions in `traces`, of each run of consecutive numbers."""
-    breaks = np.flatnonzero(traces[1:] != traces[:-1] + 1) + 1
-    return pairwise([0, *breaks.tolist(), len(traces)])
+    if isinstance(traces, range):
+        return iter([(0, len(traces))])
+    breaks = (traces[1:] - traces[:-1] != 1).nonzero()[0].tolist()
+    return pairwise([0, *(position + 1 for position in breaks), len(traces)])
 
 
 class TraceFile:
@@ -50,11 +52,11 @@ class TraceFile:
         self, path: PathLike, overrides: Overrides | None = None, *, need_dt: bool = True, name: str | None = None
     ) -> None:
         self.name, self.path, self.overrides = name or os.fspath(path), Path(path).absolute(), overrides or Overrides()
-        status = os.stat(path)
+        self._location, status = str(self.path), os.stat(path)
         with naming(self.name):
             if not stat.S_ISREG(status.st_mode):
                 raise ValueError("it is a folder or a pipe, not a file")
-            with FileIO(self.path) as file:
+            with FileIO(self._location) as file:
 
                 def read_at(position: int, size: int) -> bytes:
                     file.seek(position)
@@ -72,15 +74,15 @@ class TraceFile:
         traces = np.unique(np.linspace(0, self.n_traces - 1, count).astype(np.int64))
         return header_bytes_of(self.records(traces), self.layout).view(self.layout.fields)
 
-    def records(self, traces: np.ndarray) -> np.ndarray:
+    def records(self, traces: Numbers) -> np.ndarray:
         """Return the bytes of some traces, one a row."""
         records = np.empty((len(traces), self.layout.trace_size), np.uint8)
-        with FileIO(self.path) as file:
+        with FileIO(self._location) as file:
             for start, stop in runs(traces):
                 self._fill(file, int(traces[start]), records[start:stop])
         return records
 
-    def gather(self, traces: np.ndarray) -> Gather:
+    def gather(self, traces: Numbers) -> Gather:
         """Return some traces, counted from 0."""
         with naming(self.name):
             return decode_gather(self.records(traces), traces, self.layout, self.overrides)
@@ -90,7 +92,7 @@ class TraceFile:
         layout = self.layout
         step = max(1, SCAN_BYTES // layout.trace_size)
         buffer = np.empty((step, layout.trace_size), np.uint8)
-        with FileIO(self.path) as file, naming(self.name):
+        with FileIO(self._location) as file, naming(self.name):
             for first in range(0, self.n_traces, SCAN_TRACES):
                 block = np.empty((min(SCAN_TRACES, self.n_traces - first), layout.header_size), np.uint8)
                 if layout.trace_size > SEEK_BYTES:

@@ -145,4 +145,4 @@ def test_ibm_floats_are_the_nearest(values):
     encode_samples(data, stored, IBM, ">")
     # The reference rounds ties to even, and the library away from zero.
     assert np.abs(stored.view(">u4")[0].astype(int) - [ibm_word(value) for value in values]).max() <= 1
-    assert np.allclose(decode_samples(stored, IBM, ">"), data, rtol=2**-21, atol=0)
+    assert np.allclose(decode_samples(stored, data.size, IBM, ">"), data, rtol=2**-21, atol=0)

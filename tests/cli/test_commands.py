@@ -1,0 +1,97 @@
+"""Every subcommand of the table, against the function that it stands for."""
+
+import inspect
+
+import numpy as np
+import pytest
+
+import opdemult as od
+from opdemult.cli import options
+from opdemult.cli.commands import COMMANDS, LINE, TOOLS
+from tests.helpers import ricker, snr
+
+pytestmark = pytest.mark.filterwarnings("ignore::opdemult.QualityWarning")
+
+PYTHON_ONLY = {
+    "radon_separate": "takes an operator",
+    "estimate_pef": "returns a filter",
+    "velocity_stack": "returns a panel",
+    "predict_water_layer_multiples": "returns several terms, which water-layer fits and subtracts",
+    "process_gathers": "is what the subcommands run on",
+    "process_shots": "is what the subcommands run on",
+}
+SAME = object()  # stands for the input again, as a second file
+EXAMPLES = {
+    "radon": {"moveout": (-0.05, 0.3), "cut": 0.12, "reference_offset": 600, "method": "least-squares"},
+    "fk-demultiple": {"velocity": 2000, "multiple_velocity": 1500, "method": "primary"},
+    "kl-demultiple": {"multiple_velocity": 1500, "aperture": None},
+    "model-trace": {"multiple_velocity": 1500, "start_time": 0.4},
+    "srme": {"passes": 1, "ghosts": "one", "norm": "l2"},
+    "closed-loop": {"passes": 1, "iterations": 2},
+    "predict-surface": {"ghosts": False, "point_source": True},
+    "water-layer": {"water_depth": 75, "norm": "l2"},
+    "predict-internal": {"horizon": 0.14},
+    "noah": {"passes": 1},
+    "marchenko": {"response": SAME, "half_width": 0.03},
+    "decon": {"lag": 0.15, "length": 0.1, "design": (0.1, 0.7)},
+    "taup-decon": {"water_depth": 150},
+    "radial-decon": {"water_depth": 150},
+    "pegleg": {"horizon": (0.3, 0.32)},
+    "subtract": {"prediction": SAME, "window": "global", "norm": "l2", "start_time": 0.4},
+    "pattern": {"prediction": SAME, "shape": (2, 5), "match": False, "passes": 1, "iterations": 2},
+    "dip": {"reject": (1000, 2500), "method": "least-squares"},
+    "fk": {"reject": (500, 3000)},
+    "radial": {"reject": (500, 1500)},
+    "kl": {"rank": 2, "window": (8, 0.2), "remove": True},
+    "fx": {"taps": 2},
+    "nmo": {"velocity": 2000, "max_stretch": None},
+    "stack": {"velocity": 2000},
+    "kl-stack": {"velocity": 2000},
+    "interpolate": {"offset": (0, 10), "moveout": (0, 0.3), "reference_offset": 600, "method": "least-squares"},
+    "bandpass": {"band": (10, 30)},
+    "gain": {"power": 1.5},
+    "agc": {"length": 0.2},
+    "mute": {"velocity": 1500},
+    "inside-mute": {"time": 0.4, "offset": 200},
+}
+
+
+def typed(name, value):
+    flag = name.replace("_", "-")
+    if isinstance(value, bool) and name != "ghosts":
+        return f"--{flag}" if value else f"--no-{flag}"
+    return f"--{flag} " + ("in.su" if value is SAME else " ".join(map(str, np.atleast_1d(np.array(value, object)))))
+
+
+def test_every_method_has_a_subcommand_or_a_reason():
+    functions = {name for name in od.__all__ if inspect.isfunction(getattr(od, name))}
+    assert functions - {command.function for command in COMMANDS.values()} == set(PYTHON_ONLY)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_a_subcommand_gives_what_its_function_does(cli, cmps, name):
+    command, example = COMMANDS[name], EXAMPLES[name]
+    if command.by == LINE:
+        x, time = 20.0 * np.arange(12), 0.004 * np.arange(90)
+        delays = [np.hypot(t0, (x - x[:, None]) / 1500)[..., None] for t0 in (0.1, 0.2)]
+        data = 0.003 * ricker(time - delays[0], 15) - 0.001 * ricker(time - delays[1], 15)
+        od.io.write("in.su", od.ShotLine(data, dt=0.004, source_x=x, receiver_x=x))
+        data = od.io.read_line("in.su")
+    else:
+        od.io.write("in.su", cmps[0])
+        data = od.io.read("in.su")
+    cli(f"{name} in.su out.su " + " ".join(typed(*option) for option in example.items()))
+    expected = command.load()(data, **{key: data if value is SAME else value for key, value in example.items()})
+    expected = expected.signal if isinstance(expected, od.Separation) else expected
+    assert expected.data.any()
+    assert not np.array_equal(expected.data, data.data)
+    assert snr(expected.data.reshape(-1, data.n_samples), od.io.read("out.su").data) > 60
+
+
+@pytest.mark.parametrize("name", [*COMMANDS, *TOOLS])
+def test_help_describes_every_option(cli, name):
+    text = " ".join(cli(f"{name} --help")[0].decode().split())
+    for parameter in options.parameters(COMMANDS[name].load())[1:] if name in COMMANDS else ():
+        assert parameter.help
+        assert parameter.flag in text or parameter.default is not inspect.Parameter.empty
+    assert "`" not in text

@@ -21,6 +21,7 @@ def moveout_sums(
 
     Times count samples of the oversampled traces `fine`, which start at `first`. `slowness`, in those samples for each
     unit of offset, has the shape (n_curves, n_times). Samples later than ``stretch * tau`` are left out.
+    Those beyond the end count as zeros, or the few near traces that remain there would agree at any velocity.
     """
     position = np.empty(tau.size)
     for i in range(len(fine)):
@@ -38,4 +39,6 @@ def moveout_sums(
                     value = trace[k] + (position[j] - k) * (trace[k + np.uintp(1)] - trace[k])
                     sums[curve, 0, j] += value
                     sums[curve, 1, j] += value * value
+                    sums[curve, 2, j] += 1
+                elif position[j] >= trace.size - 1 and recorded[-1]:
                     sums[curve, 2, j] += 1

@@ -14,8 +14,6 @@ from opdemult.processing.curve_sampling import check_sampling, velocity_axis
 def velocity_stack(gather: Gather, *, velocity: ArrayLike, method: Method = "sparse", **options: Any) -> Panel:
     r"""Return the hyperbolic Radon panel of a CMP gather: a velocity spectrum that is sharper than semblance.
 
-    It keeps the events' amplitudes, so gain the gather first if weak late events are to be seen or picked.
-
     Parameters
     ----------
     gather : Gather

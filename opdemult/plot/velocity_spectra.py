@@ -25,7 +25,9 @@ def velocity_spectrum(
     ax: Axes | None = None,
     title: str | None = None,
 ) -> Axes:
-    """Draw semblance, an eta scan or the magnitude of a velocity stack, with picks on top.
+    """Draw semblance, an eta scan or a velocity stack, with picks on top.
+
+    A velocity stack is drawn as its magnitude, balanced in time. `panel` draws its true amplitudes.
 
     Parameters
     ----------

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from opdemult.core import checks
 from opdemult.core.gather import Gather, require_offsets
-from opdemult.core.sampling import highest_frequency, largest_curve_step, warn_if_coarse
+from opdemult.core.sampling import dominant_frequency, highest_frequency, largest_curve_step, warn_if_coarse
 from opdemult.core.slowness import slownesses
 from opdemult.operators.delay_radon import parabola
 from opdemult.operators.radon_base import RadonOperator
@@ -188,7 +188,7 @@ def check_sampling(gather: Gather, operator: RadonOperator, *, band: Band = None
     operator : RadonOperator
         The transform.
     band : (float, float), optional
-        The band in Hz. By default the one that the gather occupies.
+        The band in Hz. By default the gather's main band, up to twice its dominant frequency.
 
     Warns
     -----
@@ -206,6 +206,8 @@ def check_sampling(gather: Gather, operator: RadonOperator, *, band: Band = None
     frequency = min(top_frequency(gather, band), getattr(radon, "band", (0, np.inf))[1])
     if not gather.data.any():
         return
+    if band is None:
+        frequency = min(frequency, 2 * dominant_frequency(gather.data, gather.dt))
     if hasattr(radon, "delay_at"):
         energy = np.cumsum(np.square(gather.data, dtype=float).sum(axis=0))
         delay = radon.delay_at(max(gather.time[np.searchsorted(energy, energy[-1] / 2)], gather.dt))

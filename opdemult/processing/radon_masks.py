@@ -20,7 +20,7 @@ Boundary: TypeAlias = ArrayLike | Callable[[np.ndarray], ArrayLike] | None
 
 
 def velocity_mask(
-    gather: Gather, operator: RadonOperator, *, velocity: VelocityLike, fraction: float = 0.95, taper: float = 0.0
+    gather: Gather, operator: RadonOperator, *, velocity: VelocityLike, fraction: float = 0.95, taper: float = 0.05
 ) -> np.ndarray:
     """Mark the events that are slower than a fraction of a velocity function.
 
@@ -38,7 +38,7 @@ def velocity_mask(
     fraction : float, optional
         Where the mask is one half, as a fraction of `velocity`.
     taper : float, optional
-        The width of the edge, as a fraction of `velocity`.
+        The width of the edge, as a fraction of `velocity`. A sharp edge that moves with time cuts wavelets in two.
 
     Returns
     -------

@@ -49,7 +49,8 @@ def slant_stack(
         damped singular-value decomposition at each frequency, which is far slower. "rho" is the
         stack with the rho filter. `inverse_slant_stack` undoes these three. "stack" is the plain integral over offset.
     source : {"line", "point"}, optional
-        "point" decomposes into cylindrical waves, which gives field records the amplitudes of plane waves.
+        "point" decomposes into cylindrical waves. The events on each trace of the panel then have the relative
+        amplitudes of plane waves, which "line" gives only for a line source.
     velocity : float, Velocity or VelocityField, optional
         The primaries' velocity in m/s, for Kelamis and Mitchell's anti-alias mute. Each sample then enters only the
         slownesses near the slope of the reflection through it. For a line source, with "rho" or "stack".

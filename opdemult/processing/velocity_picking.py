@@ -16,14 +16,16 @@ STEP = 0.02  # s between the points of the path
 # What the path pays for a change in velocity by a factor of e, in seconds spent on a perfect event.
 RISE_COST, FALL_COST = 0.1, 0.6
 STEEPEST = 1.0  # the greatest change in the logarithm of velocity, per second
+SLOWEST_LAYER = 0.5  # the least interval velocity, as a fraction of the stacking velocity
+BALANCE_TIME, BALANCE_FLOOR = 0.6, 0.03  # A velocity stack is scaled by its peak over this many s, down to this level.
 
 
 def pick_velocity(panel: Panel, *, corridor: Corridor = None, spacing: float = 0.1, threshold: float = 0.2) -> Velocity:
     """Pick a velocity function along the ridge of a velocity spectrum.
 
     Dynamic programming finds the path through the most energy, at a price for each change in velocity that is higher
-    for a fall than for a rise. The picks are the peaks on that path. Strong multiples can still draw it away, so give
-    a corridor that leaves them out, or remove them first.
+    for a fall than for a rise. The picks are the peaks on that path, less the weaker of any two that Dix's formula
+    cannot join. Strong multiples can still draw the path away, so give a corridor that leaves them out.
 
     Parameters
     ----------
@@ -73,18 +75,23 @@ def pick_velocity(panel: Panel, *, corridor: Corridor = None, spacing: float = 0
     ranked = sorted([peak for peak in peaks if interior[peak]] or peaks, key=lambda peak: -strength[peak])
     picks: dict[float, float] = {}
     for curve, sample in ranked:
-        time = panel.time[sample]
-        if strength[curve, sample] >= threshold * strength[ranked[0]] and all(abs(time - t) >= spacing for t in picks):
-            picks[time] = float(np.interp(_vertex(strength[:, sample], curve), np.arange(len(speeds)), speeds))
+        time, speed = panel.time[sample], np.interp(_vertex(strength[:, sample], curve), range(len(speeds)), speeds)
+        strong = strength[curve, sample] >= threshold * strength[ranked[0]]
+        if strong and all(abs(time - t) >= spacing and _has_layer(time, speed, t, v) for t, v in picks.items()):
+            picks[time] = float(speed)
     return Velocity(*zip(*sorted(picks.items())))
 
 
 def spectrum_strength(panel: Panel) -> np.ndarray:
-    """Return semblance as it is, and the smoothed magnitude of a velocity stack."""
+    """Return semblance as it is, and the magnitude of a velocity stack, smoothed and balanced in time."""
     values = checks.samples("panel.data", panel.data).astype(float)
     if values.min() >= 0 or len(panel.time) < 2:
         return np.abs(values)
-    return np.sqrt(scipy.ndimage.gaussian_filter(values**2, (1, 0.5 * STEP / (panel.time[1] - panel.time[0]))))
+    dt = panel.time[1] - panel.time[0]
+    size = np.sqrt(scipy.ndimage.gaussian_filter(values**2, (1, 0.5 * STEP / dt)))
+    length = int(BALANCE_TIME / dt) + 1
+    level = scipy.ndimage.uniform_filter1d(scipy.ndimage.maximum_filter1d(size.max(axis=0), length), length)
+    return size / (level + BALANCE_FLOOR * size.max())
 
 
 def corridor_limits(corridor: Corridor, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -113,6 +120,12 @@ def _best_path(gain: np.ndarray, level: np.ndarray, step: float) -> np.ndarray:
     for origin in reversed(origins):
         path.append(origin[path[-1]])
     return np.array(path[::-1])
+
+
+def _has_layer(time: float, speed: float, other_time: float, other_speed: float) -> bool:
+    """Return whether Dix's formula gives a believable interval velocity between two picks."""
+    squared = (speed**2 * time - other_speed**2 * other_time) / (time - other_time)
+    return squared >= (SLOWEST_LAYER * min(speed, other_speed)) ** 2
 
 
 def _maxima(values: np.ndarray) -> np.ndarray:

@@ -129,7 +129,7 @@ def pick_eta(
     gate: float = 0.04,
     max_stretch: float | None = None,
 ) -> Velocity:
-    """Refine hyperbolic picks into the velocity and anellipticity of the highest semblance at the same times.
+    """Refine hyperbolic picks into the time, velocity and anellipticity of the highest semblance nearby.
 
     Parameters
     ----------
@@ -155,10 +155,16 @@ def pick_eta(
     picks = checks.instance("velocity", velocity, Velocity)
     best, factor = _search(gather, picks, eta, search, gate, max_stretch)
     sample = np.clip(np.rint((picks.time - gather.t0) / gather.dt).astype(int), 0, gather.n_samples - 1)
-    chosen = best[:, sample].argmax(axis=0)
-    found = best[chosen, sample] > 0
-    speeds = picks.velocity * np.where(found, factor[chosen, sample], 1)
-    return Velocity(picks.time, speeds, eta=found * _etas(eta)[chosen])
+    # A hyperbola that is fitted to anelliptic moveout is late as well as fast.
+    reach = int(min(gate, np.diff(picks.time).min(initial=gate)) / 2 / gather.dt - 0.5)
+    nearby = np.clip(sample[:, None] + np.arange(-reach, reach + 1), 0, gather.n_samples - 1)
+    centred = scipy.ndimage.gaussian_filter1d(best, gate / 4 / gather.dt)
+    moved = nearby[np.arange(len(sample)), centred.max(axis=0)[nearby].argmax(axis=1)]
+    chosen = centred[:, moved].argmax(axis=0)
+    found = best[chosen, moved] > 0
+    times = picks.time + found * (moved - sample) * gather.dt
+    speeds = np.where(found, picks(gather.time[moved]) * factor[chosen, moved], picks.velocity)
+    return Velocity(times, speeds, eta=found * _etas(eta)[chosen])
 
 
 class _Scan:

@@ -1,0 +1,115 @@
+from functools import partial
+
+import numpy as np
+import pytest
+
+import opdemult as od
+from opdemult import operators, processing
+from opdemult.synthetic import Event, event_gather
+from tests.helpers import snr
+
+OFFSET, AXES = np.arange(0, 1201, 50.0), {"n_samples": 150, "dt": 0.008}
+LATE = {"t0": 0.4, **AXES}
+FLAT = [Event(0.4, amplitude=(1, 0, -0.7), peak=15), Event(0.7, moveout=0.2, peak=15)]
+CURVED = [Event(0.7, velocity=2600, peak=15), Event(0.8, velocity=1600, peak=15)]
+VELOCITY = np.linspace(1400.0**-2, 3200.0**-2, 41) ** -0.5
+
+
+def hyperbolic(offset=OFFSET):
+    return operators.HyperbolicRadon(offset, VELOCITY, **LATE)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        hyperbolic,
+        lambda: operators.AVORadon(hyperbolic()),
+        lambda: operators.NearFarRadon(hyperbolic(), split=400),
+        lambda: operators.StretchedRadon(OFFSET, VELOCITY, **LATE),
+        lambda: operators.FourthOrderRadon(OFFSET, VELOCITY, focus_time=0.8, heterogeneity=1.05, **LATE),
+        lambda: operators.ShiftedHyperbolaRadon(OFFSET, VELOCITY, heterogeneity=1.05, **LATE),
+        lambda: operators.ApexShiftedRadon(OFFSET, VELOCITY, [-600, 0], **LATE),
+        lambda: operators.FosterMosherRadon(OFFSET, 1500 / 0.75 / VELOCITY**2, depth=1500, **AXES),
+    ],
+)
+def test_every_transform_separates(build):
+    gather, radon = event_gather(CURVED, OFFSET, **LATE), build()
+    result = od.radon_separate(gather, radon, noise_mask=VELOCITY < 2000)
+    assert snr(event_gather(CURVED[:1], OFFSET, **LATE).data, result.signal.data) > 20
+
+
+def test_the_modelled_signal_drops_random_noise():
+    clean, radon = event_gather(CURVED, OFFSET, **LATE), hyperbolic()
+    gather = clean.with_data(clean.data + 0.1 * np.random.default_rng(0).standard_normal(clean.shape, "float32"))
+    mask, truth = processing.velocity_mask(gather, radon, velocity=2200), event_gather(CURVED[:1], OFFSET, **LATE).data
+    kept, modelled = (od.radon_separate(gather, radon, noise_mask=mask, subtract=s).signal for s in (True, False))
+    assert snr(truth, modelled.data) > snr(truth, kept.data) + 6
+
+
+def test_dead_traces_are_filled_and_recorded_ones_kept():
+    full, dead = event_gather(FLAT, OFFSET, **AXES), np.isin(np.arange(25), [0, 1, 9, 10, 11])
+    gather = od.Gather(full.data * ~dead[:, None], dt=0.008, offset=OFFSET, live=~dead)
+    filled = od.radon_interpolate(gather, moveout=(-0.05, 0.3))
+    assert snr(full.data[dead], filled.data[dead]) > 30 and filled.live.all()
+    np.testing.assert_array_equal(filled.data[~dead], full.data[~dead])
+
+
+@pytest.mark.parametrize(
+    "options", [{"transform": hyperbolic}, {"moveout": (-0.2, 0.2), "velocity": 2000}], ids=["hyperbolas", "nmo"]
+)
+def test_a_raw_gather_is_refined_and_extended_to_zero_offset(options):
+    finer = np.arange(0, 1201, 25.0)
+    result = od.radon_interpolate(event_gather(CURVED, OFFSET[3:], **LATE), finer, **options)
+    truth = event_gather(CURVED, finer, **LATE)
+    assert snr(truth.data, result.data) > 28 and snr(truth.data[:6], result.data[:6]) > 22
+
+
+def test_an_aliased_shot_is_interpolated_in_tau_p():
+    events, finer = [Event(0.2, slowness=6e-4, peak=15), Event(0.8, slowness=-2e-4, peak=15)], np.arange(0, 1201, 25.0)
+    transform = partial(operators.LinearRadon, slowness=np.linspace(-7e-4, 7e-4, 141), **AXES)
+    result = od.radon_interpolate(event_gather(events, OFFSET, **AXES), finer, transform=transform, avo=False)
+    assert snr(event_gather(events, finer, **AXES).data, result.data) > 30
+
+
+def test_new_traces_get_mutes_and_coordinates():
+    data = event_gather(FLAT, OFFSET, **AXES).data
+    headers = {"cdp": 7, "sx": 5000 - OFFSET / 2, "gx": 5000 + OFFSET / 2}
+    gather = od.Gather(data, dt=0.008, offset=OFFSET, headers=headers, live=np.arange(150) >= OFFSET[:, None] / 25)
+    result = od.radon_interpolate(gather, [525, 1000], moveout=(-0.05, 0.3), method="least-squares")
+    assert result.live.argmax(axis=1).tolist() == [21, 40] and not result.data[0, :21].any()
+    np.testing.assert_allclose(result.headers["gx"], [5262.5, 5500])
+    assert result.headers["cdp"].tolist() == [7, 7]
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({}, ValueError, "either"),
+        ({"transform": hyperbolic()}, TypeError, "function"),
+        (
+            {"transform": lambda x: operators.ParabolicRadon(x, [0, 0.1], reference_offset=x.max(), **AXES)},
+            ValueError,
+            "same",
+        ),
+    ],
+)
+def test_bad_interpolations_are_refused(options, error, message):
+    with pytest.raises(error, match=message):
+        od.radon_interpolate(event_gather(FLAT, OFFSET, **AXES), [0, 100], **options)
+
+
+def test_the_dip_filter_changes_its_cut_with_time():
+    offset = np.sort(np.random.default_rng(0).uniform(0, 400, 30))
+    early, late, roll = (Event(t, slowness=1 / v, peak=15) for t, v in ((0.2, 1500), (0.8, 1500), (0.1, 600)))
+    gather = event_gather([early, late, roll], offset, **AXES)
+    result = od.dip_filter(gather, reject=(500, od.Velocity([0.3, 0.7], [1000, 2500])))
+    assert snr(event_gather([early], offset, **AXES).data, result.signal.data) > 20
+    with pytest.raises(ValueError, match="low, high"):
+        od.dip_filter(gather, reject=(1500, 500))
+
+
+def test_dead_gathers_come_back_as_zeros():
+    empty = od.Gather(np.zeros((25, 150), "float32"), dt=0.008, offset=OFFSET)
+    assert not od.radon_interpolate(empty, [0, 75], moveout=(0, 0.2), velocity=2000).data.any()
+    assert not od.dip_filter(empty, reject=(1000, 2000)).noise.data.any()
+    assert not od.velocity_stack(empty, velocity=(1500, 3000)).data.any()

@@ -2,7 +2,9 @@
 
 import hashlib
 import os
+import shutil
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -16,7 +18,7 @@ import numpy as np
 
 from opdemult.batch.collected_warnings import kind_of
 from opdemult.batch.executors import Chunks, execute
-from opdemult.batch.jobs import Job, Outcome, Preview, Target, Unit
+from opdemult.batch.jobs import Job, Outcome, Preview, Report, Target, Unit
 from opdemult.batch.partial_output import PartialOutput
 from opdemult.batch.summary import Summary
 from opdemult.core import checks
@@ -141,9 +143,6 @@ class Run:
 
     def _through_scratch(self, job: Job, *arguments: Any, **options: Any) -> Summary:
         """Serve a pipe from an unsorted file, whose traces are not in order until all are done."""
-        import shutil
-        import tempfile
-
         with tempfile.TemporaryDirectory() as folder:
             scratch = Path(folder, "traces.su")
             self.outputs = [scratch if name == PIPE else name for name in self.outputs]
@@ -161,7 +160,7 @@ class Run:
                 for report in reports:
                     self._take(report, keep, bar)
 
-    def _take(self, report: Any, keep: Callable[[Sequence[Outcome]], None], bar: Any) -> None:
+    def _take(self, report: Report, keep: Callable[[Sequence[Outcome]], None], bar: Any) -> None:
         for outcome in report.outcomes:
             self._axis = self._axis or (outcome.n_samples, outcome.dt)
             if outcome.n_samples != self._axis[0] or abs(outcome.dt / self._axis[1] - 1) > 1e-6:

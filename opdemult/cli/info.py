@@ -30,10 +30,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Print the description."""
+    doubts: list[str] = []
     with inputs.input_file(arguments.source, inputs.overrides_from(arguments), need_dt=False) as file:
         ranges = _ranges(file)
         traces = np.unique(np.linspace(0, file.n_traces - 1, max(2, SAMPLED // file.layout.n_samples)).astype(np.int64))
-        records, doubts = file.records(traces), []
+        records = file.records(traces)
         fields = header_bytes_of(records, file.layout).view(file.layout.fields)
         rows = [("format", _format(file)), ("traces", _sampling(file, fields, ranges, doubts))]
         rows += _geometry(file, fields, ranges, doubts, stated_unit=arguments.length_unit is not None)

@@ -5,6 +5,7 @@ Nothing heavy is imported until a subcommand is known, so that ``opdemult --help
 
 import argparse
 import difflib
+import errno
 import importlib
 import os
 import re
@@ -82,15 +83,14 @@ def overview() -> str:
     """Return the list of subcommands."""
     width = max(map(len, COMMANDS))
     sections = [USAGE]
-    for title, entries in {**GROUPS, "looking and picking": TOOLS}.items():
+    groups: dict[str, Any] = {**GROUPS, "looking and picking": TOOLS}
+    for title, entries in groups.items():
         sections.append("\n  ".join([f"{title}:", *(f"{name:{width}}  {e.summary()}" for name, e in entries.items())]))
     return "\n\n".join(sections)
 
 
 def _explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
-        import errno
-
         place = f"{error.filename}: " if error.filename else ""
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         return f"{place}{error.strerror}" + ("; make room, and the same command continues from here" if full else "")

@@ -123,7 +123,7 @@ def _blank_headers(count: int, layout: Layout) -> np.ndarray:
 def _changed_headers(given: Mapping[str, np.ndarray], fields: np.ndarray, layout: Layout) -> dict[str, np.ndarray]:
     if isinstance(given, TraceHeaders):
         return {}
-    known = layout.fields.fields or {}
+    known = set(layout.fields.names or ())
     if unknown := [name for name in given if name not in known and name not in (RAW, TRACE_INDEX)]:
         message = f"trace headers have no place for {', '.join(unknown)}; use Seismic Unix names to have them written"
         warnings.warn(message, QualityWarning, stacklevel=5)

@@ -141,7 +141,7 @@ def line_traces(line: ShotLine) -> Gather:
         values |= {name: np.where(moved, column, values.get(name, 0)) for name, column in meant.items()}
     if TRACE_INDEX not in line.headers:
         cdp = line.headers["cdp"] if "cdp" in line.headers else _cdp_numbers(line)
-        values = {"fldr": where[0] + 1, "tracf": where[1] + 1, "cdp": cdp[where], "counit": 1, **values}
+        values = {"fldr": where[0] + 1, "tracf": where[1] + 1, "cdp": cdp[where], "counit": np.array(1), **values}
     in_order = np.array_equal(rows, np.arange(len(data)))
     return Gather(data if in_order else data[rows], dt=line.dt, t0=line.t0, headers=values, origin=line.origin)
 

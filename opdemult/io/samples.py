@@ -45,7 +45,7 @@ def decode_samples(records: np.ndarray, n_samples: int, code: int, order: str) -
         from opdemult.io.ibm import decode_ibm
 
         data = np.empty((len(records), n_samples), np.float32)
-        decode_ibm(np.require(records, requirements="CAW").view(np.uint32), order != NATIVE, data)
+        decode_ibm(np.require(records, requirements=["C", "A", "W"]).view(np.uint32), order != NATIVE, data)
         return data
     stored = records[:, -n_samples * size :]
     if size == 3:

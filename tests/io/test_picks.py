@@ -21,11 +21,12 @@ def german(text):
 
 PLAIN = table("cdp,time,velocity\n", "{c},{s},{v:g}")
 PAR = "cdp=900,1200\ntnmo=0,.5,2.25\nvnmo=1480,1625,2400\ntnmo=0,1.5\nvnmo=1490,2000\n"
-HANDVEL = "* picks\nHANDVEL      900\n       0    1480     500    1625\n    2250    2400\nHANDVEL 1200\n0 1490 1500 2000 0 0\n"
+HANDVEL = "* picks\nHANDVEL      900\n   0  1480   500  1625\n  2250  2400\nHANDVEL 1200\n0 1490 1500 2000 0 0\n"
 GOOD = {
     "plain": PLAIN,
     "par": PAR,
-    "par continued": "# two\r\nsunmo cdp=900,1200 smute=2 \\\r\n tnmo=0.,0.5,\\\r\n 2.25 vnmo=1480,1625,2400 tnmo=0,1.5 vnmo=1490,2000 <a",
+    "par continued": "# two\r\nsunmo cdp=900,1200 smute=2 \\\r\n tnmo=0.,0.5,\\\r\n 2.25 "
+    "vnmo=1480,1625,2400 tnmo=0,1.5 vnmo=1490,2000 <a",
     "handvel": HANDVEL,
     "no headings": table("", " {c}\t{ms:g}  {v:g}"),
     "title only": table("Line 12, shot in 2019\n\n", "{c} {s} {k}"),

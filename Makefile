@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test
+.PHONY: demo test docs bench
 
 $(READY): pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
@@ -18,3 +18,9 @@ test: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto
+
+docs: $(READY)
+	$(BIN)/sphinx-build -W docs build/docs
+
+bench: $(READY)
+	$(BIN)/python -m tests.benchmarks $(TOPICS)

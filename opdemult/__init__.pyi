@@ -23,6 +23,7 @@ from .core.velocity import VelocityField as VelocityField
 from .core.waveguide import Waveguide as Waveguide
 from .methods.adaptive import adaptive_subtract as adaptive_subtract
 from .methods.closed_loop import closed_loop_srme as closed_loop_srme
+from .methods.curvelet_separation import curvelet_separate as curvelet_separate
 from .methods.dip_filtering import dip_filter as dip_filter
 from .methods.fk import fk_demultiple as fk_demultiple
 from .methods.fk import fk_filter as fk_filter

@@ -4,9 +4,9 @@ The cost follows the number of blocks, and no transform is needed. Each trace is
 as four interleaved phases. A block lands on two neighbouring phases by linear interpolation, in whole vectors, and one
 filter for each phase then brings the trace down to its own rate.
 
-Block ``b`` holds the samples from ``start[b]`` on of one curve, for one or three terms. Those of the ``k``-th curve
-in use are ``bounds[k]`` to ``bounds[k + 1]``. Trace ``x`` takes term ``j`` with the weight ``basis[x, j]``. `position` is
-each delay plus the margin that keeps it positive, in quarter samples.
+Block ``b`` holds the samples from ``start[b]`` on of one curve, for one or three terms. The ``k``-th curve in use has
+the blocks from ``bounds[k]`` to ``bounds[k + 1]``. Trace ``x`` takes term ``j`` with the weight ``basis[x, j]``.
+`position` is each delay in quarter samples, plus the margin that keeps it positive.
 """
 
 import numpy as np

@@ -124,7 +124,7 @@ def radon_demultiple(
     curves = moveout_axis(gather, _check_moveout(moveout), reference_offset=reference_offset, band=(0, top))
     edge = _cut_times(cut, gather, curves)
     if nmo is not None:
-        edge = np.maximum(edge, _stretch_moveout(gather, nmo, shape))
+        edge = np.fmin(np.maximum(edge, _stretch_moveout(gather, nmo, shape)), curves[-1] + np.ptp(curves))
     mask = np.clip((curves[:, None] - edge) / np.maximum(taper, np.gradient(curves))[:, None] + 0.5, 0, 1)
 
     radon = ParabolicRadon(
@@ -177,7 +177,7 @@ def _cut_times(cut: Cut, gather: Gather, curves: np.ndarray) -> np.ndarray:
 
 
 def _stretch_moveout(gather: Gather, nmo: NormalMoveout, shape: np.ndarray) -> np.ndarray:
-    """Return, for each time, the moveout that stretch alone gives the tail of a flat event."""
+    """Return, for each time, the moveout that stretch alone gives the tail of a flat event, or NaN in the mute."""
     stretch = 1 / np.gradient(nmo.correction.position[shape > 0], axis=1) - 1
     tail = WAVELET_PERIODS / dominant_frequency(gather.data, gather.dt)
-    return tail * np.nan_to_num(stretch / shape[shape > 0, None]).max(axis=0)
+    return tail * np.fmax.reduce(stretch / shape[shape > 0, None])

@@ -50,7 +50,7 @@ def invert_radon(
         misfit = np.linalg.norm((fit * (operator @ model - gather.data)).astype(float))
         return Solution(model, np.array([misfit / np.linalg.norm((fit * gather.data).astype(float))]), "direct")
     if method == "least-squares":
-        defaults = {"damping": DAMPING, "iterations": 100, "tolerance": 1e-4}
+        defaults: dict[str, Any] = {"damping": DAMPING, "iterations": 100, "tolerance": 1e-4}
         return least_squares(operator, gather.data, weight=fit, **(defaults | options))
 
     data = gather.data
@@ -110,7 +110,7 @@ def sample_weights(gather: Gather, weight: ArrayLike) -> np.ndarray:
 
 def trace_weights(gather: Gather, weight: ArrayLike | None) -> np.ndarray:
     """Return one weight a trace, which is zero for a dead one."""
-    alive = gather.live.any(axis=1)
+    alive = np.logical_or.reduce(gather.live, axis=1)
     return alive if weight is None else alive * np.abs(sample_weights(gather, weight)).max(axis=1)
 
 

@@ -70,14 +70,14 @@ class AVORadon(RadonOperator):
     def backward(self, data: np.ndarray) -> np.ndarray:
         """Stack the gather once for each term."""
         model = np.empty(self.dims, self.dtype)
-        for amplitude, panel in zip(self.basis, model):
-            panel[:] = self.radon.backward(amplitude[:, None] * data)
+        for term, amplitude in enumerate(self.basis):
+            model[term] = self.radon.backward(amplitude[:, None] * data)
         return model
 
     def restricted(self, support: np.ndarray) -> DelayBlocks | None:
         """Offer `solvers.sparse` a cheaper operator on the unknowns in a boolean `support`, where there is one."""
         if isinstance(self.radon, DelayRadon) and len(self.basis) <= MAX_TERMS:
-            return self.radon.restricted(support.any(axis=0), basis=self.basis)
+            return self.radon.restricted(np.logical_or.reduce(support), basis=self.basis)
         return None
 
     def panel(self, model: ArrayLike, *, t0: float | None = None, noise_mask: ArrayLike | None = None) -> Panel:

@@ -63,6 +63,6 @@ class DelayBlocks(Operator):
         first, *others = (sums[a] for a in sorted(sums))
         return sum(others, first)
 
-    def _tables(self, a: int, b: int) -> tuple:
+    def _tables(self, a: int, b: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int, np.ndarray]:
         fine = aligned_zeros((PHASES * self.length,), self.dtype)
         return self.start, self.bounds, self.position[a:b], self.basis[a:b], self.margin, fine

@@ -94,7 +94,9 @@ class LambdaRadon(Operator):
         self.frequency = self._axis.frequency
         if n_curves is None:
             n_curves = int(np.ceil(OVERSAMPLING * np.ptp(ends) * limits[1] * np.ptp(self._parabola))) + 1
-        self.lambdas = np.linspace(*(ends * limits[1]), checks.count("n_curves", n_curves, minimum=2))
+        self.lambdas = np.linspace(
+            ends[0] * limits[1], ends[1] * limits[1], checks.count("n_curves", n_curves, minimum=2)
+        )
         spectral = np.result_type(checks.float_dtype(dtype), np.complex64)
         super().__init__((n_curves, len(self.frequency)), (len(self._parabola), len(self.frequency)), dtype=spectral)
         self._geometry = self._parabola.tobytes(), self.lambdas.tobytes(), spectral

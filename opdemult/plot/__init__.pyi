@@ -1,5 +1,6 @@
 from .gathers import gather as gather
 from .guided_waves import dispersion as dispersion
+from .leakage_map import leakage as leakage
 from .panels import panel as panel
 from .separations import separation as separation
 from .spectra import autocorrelogram as autocorrelogram

@@ -118,7 +118,7 @@ def sparse(
         robust=norm == "l1",
     )
     with reporter(callback, progress, (passes + 2) * checks.count("iterations", iterations)) as report:
-        limits = {"min_improvement": min_improvement, "report": report}
+        limits: dict[str, Any] = {"min_improvement": min_improvement, "report": report}
         solution = irls.start(problem.model("initial", initial), iterations=iterations, **limits)
         history = list(solution.history)
         for index in range(passes):

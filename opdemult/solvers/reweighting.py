@@ -91,7 +91,9 @@ class Reweighting:
         if self.robust:
             # Weights that make the misfit quadratic for typical residuals, and linear for larger ones.
             misfit = np.abs(self.residual)
-            noise = max(scheduled, KNEE * float(np.median(misfit[self.fitted])) if self.passes else 0.0)
+            typical = KNEE * float(np.median(misfit[self.fitted])) if self.passes else scheduled
+            # With no sparse prior to keep in step with, the knee may fall much further.
+            noise = max(scheduled if self.reweight else level * scheduled, typical)
             balance = diagonal((1 + (misfit / noise) ** 2) ** -0.25)
         else:
             noise, balance = max(scheduled, self._rms(self.residual) if self.passes else 0.0), IDENTITY
@@ -142,14 +144,14 @@ class Reweighting:
         if sizes.shape != shape or sizes.dtype != self.real:
             sizes = checks.broadcast("the result of reweight", sizes, shape).astype(self.real)
         sizes = sizes.ravel()
-        if not np.isfinite(total := energy(sizes)) or sizes.min() < 0:
+        if not np.isfinite(total := energy(sizes)) or sizes.min() < -1e-4 * total**0.5:  # Rounding may dip below.
             raise ValueError("reweight must return finite sizes that are not negative")
         scale = (energy(evidence) / (total or 1)) ** 0.5 / (self.threshold * unit)
         active = ActiveSet(self.problem, sizes > DROPPED_VARIANCE ** (0.5 / self.exponent) / (scale or 1))
-        return active, (scale * active.select(sizes)) ** (2 * self.exponent)
+        return active, (scale * np.abs(active.select(sizes))) ** (2 * self.exponent)
 
     def _rms(self, values: np.ndarray) -> float:
-        return (energy(values) / max(np.count_nonzero(self.fitted), 1)) ** 0.5
+        return (energy(values) / max(int(np.count_nonzero(self.fitted)), 1)) ** 0.5
 
     def _solve(
         self,

@@ -2,6 +2,18 @@
 
 import time
 import tracemalloc
+from contextlib import contextmanager
+
+from threadpoolctl import threadpool_limits
+
+from opdemult.core.threads import limit_threads
+
+
+@contextmanager
+def on_cores(count):
+    """Hold the library and BLAS to so many threads."""
+    with limit_threads(count), threadpool_limits(count):
+        yield
 
 
 def best_times(*calls, rounds=5, clock=time.perf_counter):
@@ -31,6 +43,12 @@ def print_table(title, heading, rows):
     print(f"\n### {title}\n")
     for row in (heading, ["---"] * len(heading), *rows):
         print(
-            "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |",
+            "| " + " | ".join(map(_format, row)) + " |",
             flush=True,
         )
+
+
+def _format(cell):
+    if not isinstance(cell, float):
+        return str(cell)
+    return f"{cell:.0f}" if abs(cell) >= 100 else f"{cell:.3g}"

@@ -1,11 +1,13 @@
 """Dip filtering and demultiple in the frequency-wavenumber plane."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
+from opdemult.core.errors import QualityWarning
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
@@ -101,10 +103,11 @@ def fk_filter(
     start_time = start_times(gather, start_time)
     level = 1 if agc is None else running_level(gather, agc, name="agc")
 
+    is_fan = np.asarray(keep if reject is None else reject).shape == (2,)
     signal, operator = _filter_spread(
         gather.with_data(gather.data / level),
         grid,
-        symmetric=side == "both" and moveout_velocity is None and np.shape(keep if reject is None else reject) == (2,),
+        symmetric=is_fan and side == "both" and moveout_velocity is None,
         reject=reject,
         keep=keep,
         side=SIDES[side],
@@ -200,6 +203,11 @@ def fk_demultiple(
     primaries, operator = _filter_spread(corrected, grid, symmetric=False, reject=multiples)
     far = np.abs(offset).max(keepdims=True)
     resolved = ramp(moveout_time(time, far, slow) - moveout_time(time, far, fast) - UNRESOLVED, RESOLVED - UNRESOLVED)
+    if not resolved.any():
+        message = (
+            f"the two velocities differ by under {UNRESOLVED:g} s of moveout at {far[0]:g} m, so nothing is removed"
+        )
+        warnings.warn(message, QualityWarning, stacklevel=2)
     noise = moveout @ ((corrected.data - primaries) * resolved.astype(gather.dtype))
     return Separation.from_noise(gather, noise, start_time=start_time, operator=operator)
 
@@ -209,7 +217,7 @@ def _filter_spread(gather: Gather, grid: TraceGrid, *, symmetric: bool, **zone: 
     margin = min(MARGIN, gather.n_traces)
     traces = grid.scatter(gather.data, margin)
     operator = FKFilter(traces.shape, dt=gather.dt, dx=grid.spacing, dtype=gather.dtype, **zone)
-    traces = predict_missing(traces, grid.scatter(gather.live.any(axis=1), margin))
+    traces = predict_missing(traces, grid.scatter(np.any(gather.live, axis=1), margin))
     rows, ahead = grid.station + margin, grid.ahead | symmetric
     passed = np.empty_like(gather.data)
     if ahead.any():

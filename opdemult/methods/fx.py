@@ -11,12 +11,14 @@ from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.threads import run_in_blocks, thread_count
 from opdemult.kernels import fx_prediction
+from opdemult.kernels.tiles import aligned_zeros, from_tiles, to_tiles
 from opdemult.processing.frequency_filter import band_response
 from opdemult.processing.tiling import tiles
 from opdemult.processing.trace_prediction import predict_missing
 
 WINDOW = (32, 0.128)  # Events are nearly straight across so many traces, and few of them fit in that time.
 TAPS = 4
+FLUSH = 1e-5  # Adding and removing this zeroes the float32 values whose squares would be subnormal, and very slow.
 
 
 def fx_decon(
@@ -98,38 +100,48 @@ def fx_decon(
     peak = max(gather.data.max(), -gather.data.min()) or 1
     hop = scipy.fft.next_fast_len(max(length // 2, 2), real=True)
     bell = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(gather.dtype)
-    traces = predict_missing(gather.data, gather.live.any(axis=1)) / peak
+    traces = predict_missing(gather.data, np.any(gather.live, axis=1)) / peak
+    traces += FLUSH
+    traces -= FLUSH
     spectra = _frame_spectra(traces, bell)
-    outside = 1 - band_response(scipy.fft.rfftfreq(2 * hop, gather.dt), limits).astype(gather.dtype)
-    untouched = None if band is None else spectra * outside
-
-    starts, blend = _blend(gather.n_traces, width, order, gather.dtype)
-    run_in_blocks(
-        lambda a, b: fx_prediction.predict(spectra, starts, blend, order, damping, a, b),
-        spectra.shape[1],
-        work=30.0 * order * spectra.size,
-    )
-    if untouched is not None:
-        spectra = untouched + spectra * (1 - outside)
-    traces -= _join_frames(spectra, bell)[:, : gather.n_samples]
+    predicted = _predict(spectra, width, order, damping)
+    if band is not None:
+        inside = band_response(scipy.fft.rfftfreq(2 * hop, gather.dt), limits).astype(gather.dtype)[:, None]
+        predicted = spectra + inside * (predicted - spectra)
+    traces -= _join_frames(predicted, bell)[:, : gather.n_samples]
     traces *= (1 - kept) * peak
     return Separation.from_noise(gather, traces, start_time=start_time)
 
 
+def _predict(spectra: np.ndarray, width: int, order: int, damping: float) -> np.ndarray:
+    """Predict (n_traces, n_frequencies, n_frames) spectra with a peak near one from their neighbours."""
+    n_traces, n_frequencies, n_frames = spectra.shape
+    known = to_tiles(spectra.reshape(-1, n_frames), range(n_frames))
+    predicted = aligned_zeros(known.shape, known.dtype)
+    starts, blend = _blend(n_traces, width, order, known.dtype)
+
+    def run(a: int, b: int) -> None:
+        scratch = aligned_zeros((n_frequencies + 3, (order + 1) ** 2, *known.shape[2:]), known.dtype)
+        fx_prediction.predict(known[a:b], starts, blend, damping, scratch, order + 1, predicted[a:b])
+
+    run_in_blocks(run, len(known), work=30.0 * order * spectra.size)
+    return from_tiles(predicted, range(n_frames), n_frames).reshape(spectra.shape)
+
+
 def _frame_spectra(traces: np.ndarray, bell: np.ndarray) -> np.ndarray:
-    """Return the spectra of half-overlapping tapered frames. SciPy's ShortTimeFFT is far slower on many traces."""
+    """Return the spectra of half-overlapping tapered frames. SciPy's ShortTimeFFT loops over frames in Python."""
     hop = len(bell) // 2
     padded = np.pad(traces, ((0, 0), (hop, hop + -traces.shape[1] % hop)))
-    frames = sliding_window_view(padded, 2 * hop, axis=1)[:, ::hop] * bell
-    return scipy.fft.rfft(frames, workers=thread_count(20.0 * frames.size))
+    frames = np.multiply(sliding_window_view(padded, 2 * hop, axis=1)[:, ::hop].mT, bell[:, None], order="C")
+    return scipy.fft.rfft(frames, axis=1, workers=thread_count(20.0 * frames.size))
 
 
 def _join_frames(spectra: np.ndarray, bell: np.ndarray) -> np.ndarray:
     """Invert `_frame_spectra`: the squares of overlapping bells sum to one."""
     hop = len(bell) // 2
-    frames = scipy.fft.irfft(spectra, 2 * hop, workers=thread_count(40.0 * spectra.size))
-    frames *= bell
-    return (frames[:, :-1, hop:] + frames[:, 1:, :hop]).reshape(len(frames), -1)
+    frames = scipy.fft.irfft(spectra, 2 * hop, axis=1, workers=thread_count(40.0 * spectra.size))
+    frames *= bell[:, None]
+    return (frames[:, hop:, :-1] + frames[:, :hop, 1:]).mT.reshape(len(frames), -1)
 
 
 def _blend(n_traces: int, width: int, order: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:

@@ -137,7 +137,7 @@ def _gates(gather: Gather, design: ArrayLike | None, velocity: VelocityLike | No
         raise ValueError("velocity moves the design gates, so it needs design=(start, stop) too")
     gates = np.atleast_2d(checks.finite("design", checks.real("design", (first, last) if design is None else design)))
     if gates.shape[1:] != (2,) or not gates.size or (np.diff(gates.sum(axis=1)) <= 0).any():
-        raise ValueError(f"design must be (start, stop) in s, or a list of such gates in rising order, not {design}")
+        raise ValueError(f"design must be (start, stop) in s, or a list of such gates in rising order, not {design!r}")
     for start, stop in gates:
         if design is not None and min(stop, last) - max(start, first) <= reach * gather.dt:
             raise ValueError(

@@ -196,7 +196,7 @@ def _sides(gather: Gather) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 
 def _radial(gather: Gather, distance: np.ndarray, speed: np.ndarray, **paths: Any) -> RadialTrace:
-    axis = {"n_samples": gather.n_samples, "dt": gather.dt, "t0": gather.t0, "dtype": gather.dtype}
+    axis: dict[str, Any] = {"n_samples": gather.n_samples, "dt": gather.dt, "t0": gather.t0, "dtype": gather.dtype}
     return RadialTrace(distance, speed, **axis, **paths)
 
 

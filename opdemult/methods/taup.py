@@ -84,8 +84,9 @@ def taup_decon(
     low, high = (FORWARD if (sign * offset > 0).any() else BACKWARD for sign in (-1, 1))
     count = int((low + high) / water_velocity / largest_curve_step(offset, top)) + 2
     sine = np.linspace(-low, high, max(count, 32))
-    axis = {"n_samples": gather.n_samples, "dt": gather.dt, "dtype": gather.dtype}
-    radon = LinearRadon(offset, sine / water_velocity, band=(0, top), **axis)
+    radon = LinearRadon(
+        offset, sine / water_velocity, n_samples=gather.n_samples, dt=gather.dt, band=(0, top), dtype=gather.dtype
+    )
     _warn_if_aliased(gather, offset, (low + high) / water_velocity)
     alive = gather.live.any(axis=1)
     panel = radon.damped_inverse(gather.data, DAMPING, weight=alive if alive.any() else None)

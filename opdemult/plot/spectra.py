@@ -11,6 +11,7 @@ from opdemult.core import checks
 from opdemult.core.gather import Gather
 from opdemult.core.line import ShotLine
 from opdemult.core.separation import Separation
+from opdemult.core.traces import Traces
 from opdemult.operators.fk_zones import Zone, as_response
 from opdemult.plot import canvas, gathers
 from opdemult.processing.correlation import autocorrelation
@@ -187,7 +188,7 @@ def _fk_amplitude(gather: Gather, dx: float | None) -> tuple[np.ndarray, np.ndar
     return amplitude, -scipy.fft.fftfreq(size, grid.spacing), scipy.fft.rfftfreq(gather.n_samples, gather.dt)
 
 
-def _mean_amplitude(data: Gather | ShotLine) -> tuple[np.ndarray, np.ndarray]:
+def _mean_amplitude(data: Traces) -> tuple[np.ndarray, np.ndarray]:
     traces = data.data.reshape(-1, data.n_samples)
     blocks = np.array_split(traces, len(traces) // 1000 + 1)
     power = sum((np.abs(scipy.fft.rfft(block.astype(float))) ** 2).sum(axis=0) for block in blocks)

@@ -88,7 +88,9 @@ def inside_mute(gather: Data, *, time: ArrayLike, offset: ArrayLike, taper: floa
 
 
 def _distance(gather: Data) -> np.ndarray:
-    return np.abs(gather.offset if isinstance(gather, ShotLine) else require_offsets(gather))
+    if isinstance(gather, ShotLine):
+        return np.abs(gather.offset)
+    return np.abs(require_offsets(checks.instance("gather", gather, Gather)))
 
 
 def _seconds(gather: Data, time: ArrayLike) -> np.ndarray:

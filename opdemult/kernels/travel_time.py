@@ -5,9 +5,9 @@ arrival times of the model's samples, counted in data samples, so the data sampl
 that cell. Reflections never put more than one in a cell. All arithmetic then runs on vectors along the cells, and the
 only irregular step is to drop the empty ones. Other curves take a scalar loop.
 
-A `Curve` is ``(table, shift, square, lag)``. Its edges are `table`, one row a trace, or if that is empty
-``shift + sqrt(square + lag[:, None])``. Rows of `data`, `table`, `shift` and `square` are `padded_width` long, so
-that whole vectors fit.
+A `Curve` is ``(table, shift, scale, lag)``. Its edges are ``shift + scale * table``, with one row a trace, or if
+the table is empty ``shift + sqrt(scale + lag[:, None])``. Rows of `data`, `table`, `shift` and `scale` are
+`padded_width` long, so that whole vectors fit.
 """
 
 from typing import Any
@@ -36,13 +36,13 @@ def padded_width(n_samples: int) -> int:
 
 
 @kernel
-def spread(model: np.ndarray, data: np.ndarray, curve: Curve) -> None:
-    """Add one model trace to all data traces."""
+def spread(model: np.ndarray, data: np.ndarray, curve: Curve, cells: np.ndarray) -> None:
+    """Add one model trace to all data traces. `cells` lists the first of each run of `CELLS` to be used."""
     cubics = _to_cubics(model, data.shape[1])
     edges = np.empty((TRACE_BLOCK, LANES), data.dtype)
     for block in range(0, len(data), TRACE_BLOCK):
         traces = data[block : block + TRACE_BLOCK]
-        for j in range(0, model.size, CELLS):
+        for j in cells:
             _fill_edges(edges, curve, block, len(traces), j)
             c0, c1, c2, c3 = load(cubics, (0, j)), load(cubics, (1, j)), load(cubics, (2, j)), load(cubics, (3, j))
             irregular = 0
@@ -58,13 +58,13 @@ def spread(model: np.ndarray, data: np.ndarray, curve: Curve) -> None:
 
 
 @kernel
-def stack(model: np.ndarray, data: np.ndarray, curve: Curve) -> None:
+def stack(model: np.ndarray, data: np.ndarray, curve: Curve, cells: np.ndarray) -> None:
     """Set one model trace to the adjoint of `spread`."""
     cubics = np.zeros((4, data.shape[1]), data.dtype)
     edges = np.empty((TRACE_BLOCK, LANES), data.dtype)
     for block in range(0, len(data), TRACE_BLOCK):
         traces = data[block : block + TRACE_BLOCK]
-        for j in range(0, model.size, CELLS):
+        for j in cells:
             _fill_edges(edges, curve, block, len(traces), j)
             c0 = c1 = c2 = c3 = splat(data, 0)
             irregular = 0
@@ -115,14 +115,14 @@ def _sample(edge: float, size: int) -> int:
 
 @kernel
 def _fill_edges(edges: np.ndarray, curve: Curve, block: int, n_traces: int, cell: int) -> None:
-    table, shifts, squares, lag = curve
+    table, shifts, scales, lag = curve
+    shift, scale = load(shifts, (cell,)), load(scales, (cell,))
     if table.size:
         for i in range(n_traces):
-            store(edges, (i, 0), load(table, (block + i, cell)))
+            store(edges, (i, 0), shift + scale * load(table, (block + i, cell)))
     else:
-        shift, square = load(shifts, (cell,)), load(squares, (cell,))
         for i in range(n_traces):
-            store(edges, (i, 0), shift + sqrt(square + splat(edges, lag[np.uintp(block + i)])))
+            store(edges, (i, 0), shift + sqrt(scale + splat(edges, lag[np.uintp(block + i)])))
 
 
 @kernel

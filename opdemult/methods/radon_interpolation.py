@@ -90,7 +90,7 @@ def radon_interpolate(
     if velocity is not None:
         velocity = as_velocity(velocity, gather)
 
-    alive = gather.live.any(axis=1)
+    alive = np.asarray(gather.live.any(axis=1))
     recorded = gather.select(alive) if alive.any() else gather
     source = np.arange(len(own)) if np.array_equal(wanted, own) else _nearest(own, wanted, alive)
     same = np.abs(own[source] - wanted) <= SAME_OFFSET

@@ -1,5 +1,7 @@
 """Separate Radon panels for the near and the far offsets."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -47,7 +49,7 @@ class NearFarRadon(RadonOperator):
             raise ValueError(f"split={split:g} must lie within the offsets, {distance.min():g} to {distance.max():g} m")
         far = ramp(distance - split + width / 2, width)
         self._both = AVORadon(radon, basis=[1 - far, far])
-        axes = {"n_samples": radon.n_samples, "dt": radon.dt, "t0": radon.t0, "label": radon.label}
+        axes: dict[str, Any] = {"n_samples": radon.n_samples, "dt": radon.dt, "t0": radon.t0, "label": radon.label}
         super().__init__(radon.offset, radon.curves, panels=self._both.dims[:-2], dtype=radon.dtype, **axes)
 
     def forward(self, model: np.ndarray) -> np.ndarray:

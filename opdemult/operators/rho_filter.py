@@ -53,4 +53,6 @@ class RhoFilter(Operator):
         spectrum = scipy.fft.rfft(model, self._length, workers=workers) * self._gain
         return scipy.fft.irfft(spectrum, self._length, workers=workers)[..., : self.dims[-1]]
 
-    backward = forward
+    def backward(self, data: np.ndarray) -> np.ndarray:
+        """Filter the traces in the same way."""
+        return self.forward(data)

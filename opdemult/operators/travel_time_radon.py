@@ -4,14 +4,18 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+import scipy.ndimage
 from numpy.typing import ArrayLike, DTypeLike
 
 from opdemult.core import checks
 from opdemult.core.threads import run_in_blocks
 from opdemult.kernels import travel_time as kernels
+from opdemult.kernels.interpolation import TAPS
+from opdemult.operators.base import Operator
 from opdemult.operators.radon_base import RadonOperator
 
 Formula: TypeAlias = Callable[[np.ndarray, np.ndarray, float], ArrayLike]
+Cells: TypeAlias = list[tuple[int, np.ndarray]]  # the curves to visit, each with the starts of its runs of cells
 
 
 class TravelTimeRadon(RadonOperator):
@@ -87,6 +91,8 @@ class TravelTimeRadon(RadonOperator):
         self.travel_time = travel_time
         self._width = kernels.padded_width(self.n_samples)
         self._tau = self.t0 + self.dt * np.minimum(np.arange(self._width), self.n_samples)
+        starts = np.arange(0, self.n_samples, kernels.CELLS)
+        self._all_cells = [(curve, starts) for curve in range(len(self.curves))]
         for curve in self.curves[[0, -1]]:  # A faulty formula is reported now, not inside a solver.
             self._arrivals(curve, slice(None))
 
@@ -97,42 +103,68 @@ class TravelTimeRadon(RadonOperator):
 
     def forward(self, model: np.ndarray) -> np.ndarray:
         """Spread each trace of the panel along its curves."""
+        return self._spread(model, self._all_cells)
+
+    def backward(self, data: np.ndarray) -> np.ndarray:
+        """Stack the gather along each curve."""
+        return self._stack(data, self._all_cells)
+
+    def restricted(self, support: np.ndarray) -> Operator:
+        """Offer `solvers.sparse` a cheaper operator on the unknowns in a boolean `support`."""
+        return _Restricted(self, support)
+
+    def _spread(self, model: np.ndarray, cells: Cells) -> np.ndarray:
         data = np.zeros((len(self.offset), self._width), self.dtype)
 
         def spread(start: int, stop: int) -> None:
             rows = slice(start, stop)
-            for curve, trace in enumerate(model):
-                kernels.spread(trace, data[rows], self._edges(curve, rows))
+            for curve, runs in cells:
+                kernels.spread(model[curve], data[rows], self._edges(curve, rows), runs)
 
-        run_in_blocks(spread, len(data), work=self._work)
+        run_in_blocks(spread, len(data), work=self._work(cells))
         return np.ascontiguousarray(data[:, : self.n_samples])
 
-    def backward(self, data: np.ndarray) -> np.ndarray:
-        """Stack the gather along each curve."""
-        model = np.empty(self.dims, self.dtype)
-        padded = np.zeros((len(data), self._width), self.dtype)
+    def _stack(self, data: np.ndarray, cells: Cells) -> np.ndarray:
+        model, padded = np.zeros(self.dims, self.dtype), np.zeros((len(data), self._width), self.dtype)
         padded[:, : self.n_samples] = data
 
         def stack(start: int, stop: int) -> None:
-            for curve in range(start, stop):
-                kernels.stack(model[curve], padded, self._edges(curve, slice(None)))
+            for curve, runs in cells[start:stop]:
+                kernels.stack(model[curve], padded, self._edges(curve, slice(None)), runs)
 
-        run_in_blocks(stack, len(model), work=self._work)
+        run_in_blocks(stack, len(cells), work=self._work(cells))
         return model
 
     def _edges(self, curve: int, rows: slice) -> kernels.Curve:
-        """Return one curve's arrival times in samples, in either of the kernels' forms."""
-        table = np.subtract(self._arrivals(self.curves[curve], rows), self.t0, order="C")
-        table /= self.dt
-        unused = np.empty(0, self.dtype)
-        return table, unused, unused, unused
+        """Return one curve's arrival times in one of the kernels' two forms."""
+        shift, scale = (np.full(self._width, value / self.dt, self.dtype) for value in (-self.t0, 1))
+        return self._arrivals(self.curves[curve], rows), shift, scale, np.empty(0, self.dtype)
 
     def _arrivals(self, curve: float, rows: slice) -> np.ndarray:
         offset = self.offset[rows, None].astype(self.dtype)
         with np.errstate(all="ignore"):
             times = np.asarray(self.travel_time(self._tau.astype(self.dtype), offset, float(curve)), self.dtype)
-        return checks.broadcast(f"travel_time(tau, offset, {curve:g})", times, (len(offset), self._width))
+        table = checks.broadcast(f"travel_time(tau, offset, {curve:g})", times, (len(offset), self._width))
+        return np.require(times if times.shape == table.shape else table, requirements=["C", "W"])
 
-    @property
-    def _work(self) -> float:
-        return 4.0 * self.shape[0] * len(self.curves)
+    def _work(self, cells: Cells) -> float:
+        return 4.0 * kernels.CELLS * len(self.offset) * sum(len(runs) for _, runs in cells)
+
+
+class _Restricted(Operator):
+    """A transform of the unknowns at the flat positions `index`, which visits only the cells that they reach."""
+
+    def __init__(self, radon: TravelTimeRadon, support: np.ndarray) -> None:
+        self.radon, self.index = radon, np.flatnonzero(support)
+        super().__init__(self.index.shape, radon.dimsd, dtype=radon.dtype)
+        starts = np.arange(0, radon.n_samples, kernels.CELLS)
+        reached = np.logical_or.reduceat(scipy.ndimage.maximum_filter1d(support, TAPS + 1), starts, axis=1)
+        self._cells = [(curve, starts[row]) for curve, row in enumerate(reached) if row.any()]
+
+    def forward(self, model: np.ndarray) -> np.ndarray:
+        panel = np.zeros(self.radon.dims, self.dtype)
+        panel.ravel()[self.index] = model
+        return self.radon._spread(panel, self._cells)
+
+    def backward(self, data: np.ndarray) -> np.ndarray:
+        return self.radon._stack(data, self._cells).take(self.index)

@@ -96,7 +96,7 @@ def slant_stack(
         raise ValueError("velocity sets the anti-alias mute, which needs source='line' and method='rho' or 'stack'")
     check_sampling(gather, radon, band=band)
 
-    point, live = source == "point", gather.live.any(axis=1)
+    point, live = source == "point", np.asarray(gather.live.any(axis=1))
     area = np.zeros(gather.n_traces)
     area[live] = _cell_sizes(offset[live], annular=point)
     if not area.any():
@@ -200,8 +200,9 @@ def _muted_stack(data: np.ndarray, gather: Gather, radon: Transform, velocity: V
     slope = np.clip(radon.offset[:, None] / (speed**2 * tau), -1 / speed, 1 / speed)
     fresnel = 1 / (speed * np.sqrt(frequency * tau))
     reach = 2 * VELOCITY_MARGIN * np.abs(slope) / fresnel + 1.5
-    model, axes = np.empty(radon.dims, gather.dtype), {"n_samples": gather.n_samples, "dt": gather.dt}
+    model = np.empty(radon.dims, gather.dtype)
     for row, p in zip(model, radon.curves):
         zone = ramp((reach - np.abs(p - slope) / fresnel).astype(gather.dtype), 1.0)
-        row[:] = LinearRadon(radon.offset, p, band=radon.band, dtype=gather.dtype, **axes).H @ (zone * data)
+        line = LinearRadon(radon.offset, p, n_samples=radon.n_samples, dt=radon.dt, band=radon.band, dtype=radon.dtype)
+        row[:] = line.H @ (zone * data)
     return model

@@ -129,7 +129,7 @@ def ray_traced_gather(
     densities = checks.broadcast("density", density, (len(speeds),))
     if densities.min() <= 0:
         raise ValueError(f"density must be positive, but includes {densities.min():g}")
-    media = [Medium(*pair, mass / densities[0]) for pair, mass in zip(speeds, densities)]
+    media = [Medium(vp, vs, mass / densities[0]) for (vp, vs), mass in zip(speeds, densities)]
     time = checks.number("t0", t0) + checks.interval(dt) * np.arange(checks.count("n_samples", n_samples))
     data = np.zeros((len(x), len(time)))
     for legs in [_legs(path, len(depths)) for path in ([paths] if isinstance(paths, str) else paths)]:

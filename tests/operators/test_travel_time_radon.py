@@ -80,6 +80,15 @@ def test_short_traces_at_zero_offset_are_copied(size):
     od.testing.check_operator(radon)
 
 
+@pytest.mark.parametrize("density", [0, 0.003, 0.5])
+def test_the_restricted_form_is_the_operator_on_its_support(density):
+    radon, rng = ops.HyperbolicRadon(OFFSET, [1500, 2000, 2500], **AXES), np.random.default_rng(0)
+    support, data = rng.random(radon.dims) < density, rng.standard_normal(radon.dimsd)
+    model, part = rng.standard_normal(radon.dims) * support, radon.restricted(support)
+    np.testing.assert_allclose(part.matvec(model.take(part.index)), radon.matvec(model.ravel()), atol=1e-5)
+    np.testing.assert_allclose(part.rmatvec(data.ravel()), (radon.H @ data)[support], atol=1e-5)
+
+
 def test_threads_give_the_same_answer(monkeypatch):
     radon = ops.HyperbolicRadon(OFFSET, [1500, 2000, 2500], **AXES)
     data = np.random.default_rng(0).standard_normal(radon.dimsd).astype("float32")

@@ -20,9 +20,9 @@ def dip_filter(
     gather: Gather,
     *,
     reject: tuple[float, VelocityLike],
-    taper: float = 0.2,
+    rolloff: float = 0.2,
     band: Band = None,
-    balance: bool = True,
+    equalize: bool = True,
     method: Method = "sparse",
     start_time: StartTime = None,
     **options: Any,
@@ -38,11 +38,11 @@ def dip_filter(
     reject : (low, high)
         The apparent velocities in m/s to remove, in both directions. `low` is a number, somewhat under the slowest
         event. `high` is a number, or a `Velocity` that gives the cut against intercept time.
-    taper : float, optional
+    rolloff : float, optional
         The width of the cut, as a fraction of `high`.
     band : (float, float), optional
         The frequencies of the noise, in Hz. Others are left alone, and the cost falls as the square of the top.
-    balance : bool, optional
+    equalize : bool, optional
         Scale the traces to one RMS for the fit, so that strong near traces leave no streaks across a land record. The
         panel is then that of the scaled traces.
     method : str or callable, optional
@@ -82,13 +82,13 @@ def dip_filter(
         raise ValueError(f"reject must be (low, high), but {low:g} is not below {high.velocity.max():g} m/s")
 
     rms = np.sqrt(np.square(gather.data, dtype=float).mean(axis=1, keepdims=True))
-    scale = np.where(balance & (rms > 0), rms / (rms.max() or 1), 1).astype(gather.dtype)
+    scale = np.where(equalize & (rms > 0), rms / (rms.max() or 1), 1).astype(gather.dtype)
     margin = int(min(np.abs(offset).max() / low / gather.dt, gather.n_samples / 2))
     data, live = (np.pad(array, ((0, 0), (margin, margin))) for array in (gather.data / scale, gather.live))
     padded = Gather(data, dt=gather.dt, t0=gather.t0 - margin * gather.dt, offset=offset, live=live)
     slowness = slowness_axis(gather, (-1 / low, 1 / low), band=band)
     radon = LinearRadon(offset, slowness, n_samples=padded.n_samples, dt=gather.dt, band=band, dtype=gather.dtype)
-    mask = velocity_mask(padded, radon, velocity=high, fraction=1, taper=taper)
+    mask = velocity_mask(padded, radon, velocity=high, fraction=1, rolloff=rolloff)
     result = radon_separate(padded, radon, noise_mask=mask, method=method, **options)
     noise = scale * result.noise.data[:, margin : margin + gather.n_samples]
     details = {"operator": radon, "solution": lambda: result.solution, "panel": lambda: result.panel}

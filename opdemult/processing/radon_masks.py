@@ -20,7 +20,7 @@ Boundary: TypeAlias = ArrayLike | Callable[[np.ndarray], ArrayLike] | None
 
 
 def velocity_mask(
-    gather: Gather, operator: RadonOperator, *, velocity: VelocityLike, fraction: float = 0.95, taper: float = 0.05
+    gather: Gather, operator: RadonOperator, *, velocity: VelocityLike, fraction: float = 0.95, rolloff: float = 0.05
 ) -> np.ndarray:
     """Mark the events that are slower than a fraction of a velocity function.
 
@@ -37,7 +37,7 @@ def velocity_mask(
         The primaries' velocity in m/s.
     fraction : float, optional
         Where the mask is one half, as a fraction of `velocity`.
-    taper : float, optional
+    rolloff : float, optional
         The width of the edge, as a fraction of `velocity`. A sharp edge that moves with time cuts wavelets in two.
 
     Returns
@@ -68,7 +68,7 @@ def velocity_mask(
     else:
         raise ValueError(f"the curves of a {type(radon).__name__} have no velocity; use corridor_mask or polygon_mask")
     ratio = 1 / np.maximum(slowness * speed, 1e-9)
-    return _edge(fraction - ratio, checks.number("taper", taper, minimum=0, maximum=1)).astype(operator.dtype)
+    return _edge(fraction - ratio, checks.number("rolloff", rolloff, minimum=0, maximum=1)).astype(operator.dtype)
 
 
 def corridor_mask(

@@ -19,7 +19,6 @@ from opdemult.operators.rho_filter import RhoFilter
 from opdemult.processing.curve_sampling import Band, check_sampling, slowness_axis, top_frequency
 from opdemult.solvers.linear import least_squares
 
-OPERATORS = {"line": LinearRadon, "point": CylindricalRadon}
 Transform = LinearRadon | CylindricalRadon
 
 # The anti-alias mute passes the slopes of all hyperbolas within this fraction of the velocity function.
@@ -31,7 +30,7 @@ def slant_stack(
     *,
     slowness: ArrayLike,
     method: str = "least-squares",
-    source: str = "line",
+    point_source: bool = False,
     velocity: VelocityLike | None = None,
     damping: float = 0.01,
     band: Band = None,
@@ -48,9 +47,9 @@ def slant_stack(
         "least-squares" solves by Levinson's recursion, or by conjugate gradients for a point source. "svd" solves by a
         damped singular-value decomposition at each frequency, which is far slower. "rho" is the
         stack with the rho filter. `inverse_slant_stack` undoes these three. "stack" is the plain integral over offset.
-    source : {"line", "point"}, optional
-        "point" decomposes into cylindrical waves. The events on each trace of the panel then have the relative
-        amplitudes of plane waves, which "line" gives only for a line source.
+    point_source : bool, optional
+        Decompose into cylindrical waves. The events on each trace of the panel then have the relative
+        amplitudes of plane waves, which they otherwise have only for a line source.
     velocity : float, Velocity or VelocityField, optional
         The primaries' velocity in m/s, for Kelamis and Mitchell's anti-alias mute. Each sample then enters only the
         slownesses near the slope of the reflection through it. For a line source, with "rho" or "stack".
@@ -90,13 +89,13 @@ def slant_stack(
     checks.choice("method", method, ("least-squares", "svd", "rho", "stack"))
     checks.number("damping", damping, minimum=1e-6)
     slopes = slowness_axis(gather, slowness, band=band)
-    build = OPERATORS[checks.choice("source", source, OPERATORS)]
+    build = CylindricalRadon if point_source else LinearRadon
     radon = build(offset, slopes, n_samples=gather.n_samples, dt=gather.dt, band=band, dtype=gather.dtype)
-    if velocity is not None and (source != "line" or method not in ("rho", "stack")):
-        raise ValueError("velocity sets the anti-alias mute, which needs source='line' and method='rho' or 'stack'")
+    if velocity is not None and (point_source or method not in ("rho", "stack")):
+        raise ValueError("velocity sets the anti-alias mute, which needs a line source and method='rho' or 'stack'")
     check_sampling(gather, radon, band=band)
 
-    point, live = source == "point", np.asarray(gather.live.any(axis=1))
+    point, live = bool(point_source), np.asarray(gather.live.any(axis=1))
     area = np.zeros(gather.n_traces)
     area[live] = _cell_sizes(offset[live], annular=point)
     if not area.any():
@@ -116,7 +115,7 @@ def slant_stack(
     return Panel(model.astype(gather.dtype, copy=False), slopes, gather.time, SLOWNESS_LABEL)
 
 
-def inverse_slant_stack(panel: Panel, offset: ArrayLike, *, source: str = "line") -> Gather:
+def inverse_slant_stack(panel: Panel, offset: ArrayLike, *, point_source: bool = False) -> Gather:
     """Sum the waves of a tau-p panel into a gather, at any offsets.
 
     Parameters
@@ -125,8 +124,8 @@ def inverse_slant_stack(panel: Panel, offset: ArrayLike, *, source: str = "line"
         From `slant_stack`, by any method but "stack". ``dataclasses.replace(panel, data=...)`` gives it new samples.
     offset : array_like
         Offsets in m.
-    source : {"line", "point"}, optional
-        The one that made the panel.
+    point_source : bool, optional
+        Whether the panel holds cylindrical waves.
 
     Returns
     -------
@@ -142,7 +141,7 @@ def inverse_slant_stack(panel: Panel, offset: ArrayLike, *, source: str = "line"
     if checks.instance("panel", panel, Panel).label != SLOWNESS_LABEL or len(panel.time) < 2:
         raise ValueError(f"panel must be a slant stack of two or more samples, not {panel!r}")
     model, dt = checks.samples("panel.data", panel.data), float(np.ptp(panel.time) / (len(panel.time) - 1))
-    build = OPERATORS[checks.choice("source", source, OPERATORS)]
+    build = CylindricalRadon if point_source else LinearRadon
     radon = build(offset, panel.curves, n_samples=len(panel.time), dt=dt, dtype=model.dtype)
     return Gather(radon @ model, dt=dt, offset=offset, t0=float(panel.time[0]), live=True)
 

@@ -23,7 +23,7 @@ ETA_LABEL = "Anellipticity, eta"
 
 
 def semblance(
-    gather: Gather, *, velocity: ArrayLike, eta: float = 0.0, gate: float = 0.04, max_stretch: float | None = 1.0
+    gather: Gather, *, velocity: ArrayLike, eta: float = 0.0, length: float = 0.04, max_stretch: float | None = 1.0
 ) -> Panel:
     r"""Return the velocity spectrum of a CMP gather: how alike the traces are along each moveout curve.
 
@@ -35,7 +35,7 @@ def semblance(
         The trial velocities in m/s, or a pair (min, max) to be sampled evenly in slowness.
     eta : float, optional
         The anellipticity of the curves, as in `operators.NormalMoveout`.
-    gate : float, optional
+    length : float, optional
         The length in s of the window that is summed, about one period.
     max_stretch : float or None, optional
         Leave out samples that moveout correction would stretch by more than this fraction.
@@ -66,7 +66,7 @@ def semblance(
     >>> float(spectrum.curves[spectrum.data[:, 250].argmax()])
     2000.0
     """
-    scan, speeds = _Scan(gather, gate, max_stretch), velocity_axis(gather, velocity)
+    scan, speeds = _Scan(gather, length, max_stretch), velocity_axis(gather, velocity)
     if np.size(velocity) == 2:
         speeds = 1 / np.linspace(1 / speeds[0], 1 / speeds[-1], max(len(speeds), FEWEST_VELOCITIES))
     values = scan.semblance(speeds[:, None], _etas(checks.number("eta", eta)))
@@ -79,7 +79,7 @@ def eta_scan(
     velocity: VelocityLike,
     eta: ArrayLike,
     search: float = 0.08,
-    gate: float = 0.04,
+    length: float = 0.04,
     max_stretch: float | None = None,
 ) -> Panel:
     """Return semblance against anellipticity, around a velocity function.
@@ -97,7 +97,7 @@ def eta_scan(
         The trial anellipticities.
     search : float, optional
         How far to look on either side of `velocity`, as a fraction of it. Zero holds it fixed.
-    gate, max_stretch : optional
+    length, max_stretch : optional
         As in `semblance`.
 
     Returns
@@ -116,7 +116,7 @@ def eta_scan(
     >>> int(od.processing.eta_scan(gather, velocity=2000, eta=[0, 0.1, 0.2]).data[:, 250].argmax())
     0
     """
-    best, _ = _search(gather, velocity, eta, search, gate, max_stretch)
+    best, _ = _search(gather, velocity, eta, search, length, max_stretch)
     return Panel(best.astype(gather.dtype), _etas(eta), gather.time, ETA_LABEL)
 
 
@@ -126,7 +126,7 @@ def pick_eta(
     velocity: Velocity,
     eta: ArrayLike,
     search: float = 0.08,
-    gate: float = 0.04,
+    length: float = 0.04,
     max_stretch: float | None = None,
 ) -> Velocity:
     """Refine hyperbolic picks into the time, velocity and anellipticity of the highest semblance nearby.
@@ -137,7 +137,7 @@ def pick_eta(
         A CMP gather before moveout correction.
     velocity : Velocity
         Picks that lie on reflections, as from `pick_velocity`.
-    eta, search, gate, max_stretch : optional
+    eta, search, length, max_stretch : optional
         As in `eta_scan`.
 
     Returns
@@ -153,12 +153,12 @@ def pick_eta(
     array([0.])
     """
     picks = checks.instance("velocity", velocity, Velocity)
-    best, factor = _search(gather, picks, eta, search, gate, max_stretch)
+    best, factor = _search(gather, picks, eta, search, length, max_stretch)
     sample = np.clip(np.rint((picks.time - gather.t0) / gather.dt).astype(int), 0, gather.n_samples - 1)
     # A hyperbola that is fitted to anelliptic moveout is late as well as fast.
-    reach = int(min(gate, np.diff(picks.time).min(initial=gate)) / 2 / gather.dt - 0.5)
+    reach = int(min(length, np.diff(picks.time).min(initial=length)) / 2 / gather.dt - 0.5)
     nearby = np.clip(sample[:, None] + np.arange(-reach, reach + 1), 0, gather.n_samples - 1)
-    centred = scipy.ndimage.gaussian_filter1d(best, gate / 4 / gather.dt)
+    centred = scipy.ndimage.gaussian_filter1d(best, length / 4 / gather.dt)
     moved = nearby[np.arange(len(sample)), centred.max(axis=0)[nearby].argmax(axis=1)]
     chosen = centred[:, moved].argmax(axis=0)
     found = best[chosen, moved] > 0
@@ -170,11 +170,11 @@ def pick_eta(
 class _Scan:
     """A gather, prepared for semblance along many curves."""
 
-    def __init__(self, gather: Gather, gate: float, max_stretch: float | None) -> None:
+    def __init__(self, gather: Gather, length: float, max_stretch: float | None) -> None:
         self.offset = require_offsets(gather, min_traces=2).copy()
-        if checks.positive("gate", gate) > 1:
-            raise ValueError(f"gate={gate:g} looks like milliseconds or samples; give it in seconds")
-        self.gate, self.step = 2 * int(gate / gather.dt / 2) + 1, gather.dt / OVERSAMPLING
+        if checks.positive("length", length) > 1:
+            raise ValueError(f"length={length:g} looks like milliseconds or samples; give it in seconds")
+        self.gate, self.step = 2 * int(length / gather.dt / 2) + 1, gather.dt / OVERSAMPLING
         self.stretch = (
             1e30 if max_stretch is None else 1 + checks.number("max_stretch", max_stretch, minimum=0, maximum=10)
         )
@@ -206,10 +206,10 @@ class _Scan:
 
 
 def _search(
-    gather: Gather, velocity: VelocityLike, eta: ArrayLike, search: float, gate: float, max_stretch: float | None
+    gather: Gather, velocity: VelocityLike, eta: ArrayLike, search: float, length: float, max_stretch: float | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the best semblance for each anellipticity and time, and the factor on the velocity that gives it."""
-    scan, speed = _Scan(gather, gate, max_stretch), as_velocity(velocity, gather)(gather.time)
+    scan, speed = _Scan(gather, length, max_stretch), as_velocity(velocity, gather)(gather.time)
     reach = int(checks.number("search", search, minimum=0, maximum=0.5) / SEARCH_STEP + 0.5)
     factors, best, chosen = 1 + SEARCH_STEP * np.arange(-reach, reach + 1), [], []
     for trial in _etas(eta):

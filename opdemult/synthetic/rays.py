@@ -72,7 +72,7 @@ def ray_traced_gather(
     dt: float,
     t0: float = 0.0,
     peak: float = 25.0,
-    balance: bool = False,
+    equalize: bool = False,
     dtype: DTypeLike = "float32",
 ) -> Gather:
     """Return the primaries, multiples and converted waves of flat layers, along the ray paths that are named.
@@ -102,7 +102,7 @@ def ray_traced_gather(
         Time of the first sample in s.
     peak : float, optional
         Peak frequency of the Ricker wavelet in Hz.
-    balance : bool, optional
+    equalize : bool, optional
         Scale each event to a largest amplitude of one, which keeps its change with offset.
     dtype : dtype, optional
         float32 or float64.
@@ -135,7 +135,7 @@ def ray_traced_gather(
     for legs in [_legs(path, len(depths)) for path in ([paths] if isinstance(paths, str) else paths)]:
         arrival, p = _trace(legs, x, depths, speeds)
         amplitude = _amplitude(legs, p, media)[:, None]
-        if balance and np.abs(amplitude).max() > 1e-9:
+        if equalize and np.abs(amplitude).max() > 1e-9:
             amplitude /= np.abs(amplitude).max()
         lag = time - arrival[:, None]
         data += amplitude.real * ricker(lag, peak) - amplitude.imag * _hilbert_ricker(lag, peak)

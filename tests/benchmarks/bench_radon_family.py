@@ -9,7 +9,8 @@ import numpy as np
 import pylops
 
 import opdemult as od
-from tests.benchmarks.timing import best_times, peak_memory, print_table
+from opdemult.core.threads import core_count
+from tests.benchmarks.timing import best_times, on_cores, peak_memory, print_table
 
 DT, SPACING, N_CURVES = 0.004, 25.0, 120
 VELOCITY = np.linspace(1400.0**-2, 4000.0**-2, N_CURVES) ** -0.5
@@ -82,20 +83,22 @@ def scaling():
         return od.operators.HyperbolicRadon(offset, VELOCITY, n_samples=750, dt=DT)
 
     small, large = (work(gather_of(np.linspace(100, 3000, count), 750)) for count in (30, 300))
-    rows = [
-        (
-            name,
-            *(1e3 * t for t in best_times(small[name], large[name], rounds=1)),
-            *map(peak_memory, (small[name], large[name])),
-        )
-        for name in small
-    ]
-    print_table("30 and 300 traces x 750 samples", ("Work", "ms", "ms at 10 x", "MB", "MB at 10 x"), rows)
+    rows = []
+    for name in small:
+        with on_cores(1):
+            times = best_times(small[name], large[name], rounds=1)
+            memory = [peak_memory(calls[name]) for calls in (small, large)]
+        with on_cores(core_count()):
+            times += best_times(large[name], rounds=1)
+        rows.append((name, *(1e3 * time for time in times), *memory))
+    heading = "Work", "ms", "ms at 10 x", "The same on all cores", "MB", "MB at 10 x"
+    print_table("30 and 300 traces x 750 samples", heading, rows)
 
 
 def main():
-    transforms()
-    semblance()
+    with on_cores(1):
+        transforms()
+        semblance()
     scaling()
 
 

@@ -12,7 +12,7 @@ VELOCITY = od.Velocity([1, 2], [2000, 3000])
 
 
 def test_a_velocity_mask_follows_the_function():
-    mask = processing.velocity_mask(GATHER, operators.AVORadon(RADON), velocity=VELOCITY, fraction=0.9, taper=0.1)
+    mask = processing.velocity_mask(GATHER, operators.AVORadon(RADON), velocity=VELOCITY, fraction=0.9, rolloff=0.1)
     for sample, cut in (0, 1800), (250, 2700):
         assert np.interp(cut, RADON.curves, mask[:, sample]) == pytest.approx(0.5, abs=0.01)
         assert (mask[RADON.curves < 0.94 * cut, sample] == 1).all() and not mask[
@@ -23,7 +23,7 @@ def test_a_velocity_mask_follows_the_function():
 def test_on_parabolas_the_cut_is_the_residual_moveout():
     moveout = np.arange(-0.1, 0.3, 0.001)
     radon = operators.ParabolicRadon(OFFSET, moveout, reference_offset=2000, **AXES)
-    mask = processing.velocity_mask(GATHER, radon, velocity=2000, fraction=0.9, taper=0)
+    mask = processing.velocity_mask(GATHER, radon, velocity=2000, fraction=0.9, rolloff=0)
     residual = np.sqrt(1 + (2000 / 1800) ** 2 - 1) - 1
     assert moveout[mask[:, 0].argmax()] == pytest.approx(residual, abs=0.001)
 

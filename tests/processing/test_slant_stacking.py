@@ -22,9 +22,11 @@ SLOWNESS = np.linspace(-2e-4, 7e-4, 61)
     ],
 )
 def test_the_inverse_restores_the_gather(source, method, floor):
-    panel = slant_stack(GATHER, slowness=(-2e-4 * (source == "line"), 7e-4), method=method, source=source)
+    panel = slant_stack(
+        GATHER, slowness=(-2e-4 * (source == "line"), 7e-4), method=method, point_source=source == "point"
+    )
     assert panel.data.dtype == np.float32
-    assert snr(GATHER.data[5:-8], inverse_slant_stack(panel, OFFSET, source=source).data[5:-8]) > floor
+    assert snr(GATHER.data[5:-8], inverse_slant_stack(panel, OFFSET, point_source=source == "point").data[5:-8]) > floor
 
 
 def test_levinson_and_the_svd_agree_with_a_dead_trace():
@@ -45,7 +47,7 @@ def test_a_point_source_has_the_plane_waves_of_sommerfelds_integral():
     gather = od.Gather(fade * ricker(time - distance / 1500, 12) / distance, dt=0.008, offset=offset)
     q = np.sqrt(1500.0**-2 - p[:, None] ** 2)
     integral = (time - q * depth) * np.exp(-((np.pi * 12 * (time - q * depth)) ** 2))
-    assert snr(integral / q, slant_stack(gather, slowness=p, method="stack", source="point").data) > 25
+    assert snr(integral / q, slant_stack(gather, slowness=p, method="stack", point_source=True).data) > 25
 
 
 def test_the_mute_removes_the_aliasing_of_a_coarse_spread():
@@ -63,7 +65,7 @@ def test_zeros_give_zeros(method):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"velocity": 1500}, "anti-alias"), ({"source": "point"}, "no sign"), ({"slowness": (0, 0.6)}, "s/km")],
+    [({"velocity": 1500}, "anti-alias"), ({"point_source": True}, "no sign"), ({"slowness": (0, 0.6)}, "s/km")],
 )
 def test_bad_options_are_refused(options, message):
     with pytest.raises(ValueError, match=message):

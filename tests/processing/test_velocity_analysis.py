@@ -19,7 +19,7 @@ def test_semblance_matches_its_definition():
     gather = od.Gather(np.cos(2 * np.pi * frequency * time + phase), dt=0.004, t0=0.1, offset=offset)
     along = np.cos(2 * np.pi * frequency * np.hypot(time[95:106], offset[:, None] / 2000) + phase)
     expected = np.sum(along.sum(axis=0) ** 2) / (12 * np.sum(along**2))
-    assert semblance(gather, velocity=[2000], gate=0.044).data[0, 100] == pytest.approx(expected, rel=0.02)
+    assert semblance(gather, velocity=[2000], length=0.044).data[0, 100] == pytest.approx(expected, rel=0.02)
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
@@ -66,7 +66,7 @@ def test_bad_input_is_refused():
     with pytest.raises(ValueError, match="km/s"):
         semblance(GATHER, velocity=(1.5, 3))
     with pytest.raises(ValueError, match="seconds"):
-        semblance(GATHER, velocity=(1500, 3000), gate=40)
+        semblance(GATHER, velocity=(1500, 3000), length=40)
     with pytest.raises(ValueError, match="nothing to pick"):
         pick_velocity(semblance(GATHER.with_data(0 * GATHER.data), velocity=[1500, 2000, 2500]))
     with pytest.raises(ValueError, match="low, high"):

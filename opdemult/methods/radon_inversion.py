@@ -2,19 +2,16 @@
 
 import inspect
 from collections.abc import Callable
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 import pylops
-import scipy.ndimage
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
 from opdemult.core.gather import Gather
-from opdemult.core.sampling import dominant_frequency
 from opdemult.core.solution import Solution
-from opdemult.kernels.envelopes import pooled_envelopes
+from opdemult.methods.radon_priors import sparse_in_curves, sparse_in_time
 from opdemult.operators.avo import AVORadon
 from opdemult.operators.delay_radon import DelayRadon
 from opdemult.operators.radon_base import RadonOperator
@@ -27,10 +24,6 @@ Method: TypeAlias = str | Callable[..., Any]
 
 METHODS = ("sparse", "sparse-frequency", "least-squares")
 DAMPING = 0.015
-THRESHOLD = 1.35  # Above one, because neighbouring curves are alike and share each event between them.
-ENVELOPE_PERIODS = 0.17  # The width of the weights' smoothing: enough to bridge a wavelet's zero crossings.
-BALANCE_PERIODS = 12.0  # The width of the gain's smoothing: many wavelets, so that it does not reshape them.
-BALANCE_RANGE = 1e-3  # The gain stops rising at this fraction of the strongest power.
 
 
 def invert_radon(
@@ -53,22 +46,15 @@ def invert_radon(
         defaults: dict[str, Any] = {"damping": DAMPING, "iterations": 100, "tolerance": 1e-4}
         return least_squares(operator, gather.data, weight=fit, **(defaults | options))
 
-    data = gather.data
-    if options.get("norm") == "l1":
-        gather = gather.with_data(without_bursts(data))  # The settings must not follow the bursts.
-    period = 1 / (dominant_frequency(gather.data, gather.dt) * gather.dt)
-    settings: dict[str, Any] = {"initial": _first_estimate(gather, operator, weight)}
+    # The settings must not follow the bursts that an L1 misfit is there to ignore.
+    typical = gather.with_data(without_bursts(gather.data)) if options.get("norm") == "l1" else gather
     if method == "sparse":
-        # Weak late events are fitted, and judged against the noise, on equal terms with strong early ones.
-        gain = _balancing_gain(gather, BALANCE_PERIODS * period)
-        settings |= {"weight": fit * gain, "preconditioner": 1 / gain, "iterations": 12, "threshold": THRESHOLD}
-        settings["sparseness"] = _sparseness((gather.data * gain)[gather.live])
-        settings["reweight"] = partial(
-            _envelopes, width=ENVELOPE_PERIODS * period, terms=isinstance(operator, AVORadon)
-        )
+        settings = sparse_in_time(typical, fit, has_terms=isinstance(operator, AVORadon))
     else:
-        settings |= {"weight": fit, "reweight": _curve_strengths, "passes": 8, "sparseness": 1.0, "threshold": 0.5}
-    return sparse(operator, data, **(settings | options))
+        settings = sparse_in_curves(fit)
+    return sparse(
+        operator, gather.data, **({"initial": _first_estimate(typical, operator, weight)} | settings | options)
+    )
 
 
 def check_transform(gather: Gather, operator: Any, method: Method) -> Any:
@@ -144,31 +130,3 @@ def _first_estimate(gather: Gather, operator: Any, weight: ArrayLike | None) -> 
     # The mix of terms that comes nearest to a constant amplitude.
     mix = np.linalg.lstsq(operator.basis.T, np.ones(gather.n_traces, operator.dtype))[0]
     return mix[:, None, None] * panel
-
-
-def _balancing_gain(gather: Gather, width: float) -> np.ndarray:
-    power = np.square(gather.data * gather.live / np.abs(gather.data).max()).sum(axis=0, dtype=float)
-    power, fold = (scipy.ndimage.gaussian_filter1d(x, width) for x in (power, gather.live.sum(axis=0, dtype=float)))
-    power /= np.maximum(fold, 1)
-    return ((power / power.max() + BALANCE_RANGE) ** -0.5).astype(gather.dtype)
-
-
-def _sparseness(samples: np.ndarray) -> float:
-    """Return a mild exponent for dense reflectivity, whose kurtosis is near a Gaussian's 3, and else a strong one."""
-    power = np.square(samples / np.abs(samples).max())
-    return float(np.interp(np.square(power).mean() / power.mean() ** 2, [4, 6], [0.7, 0.85]))
-
-
-def _envelopes(model: np.ndarray, *, width: float, terms: bool) -> np.ndarray:
-    window = np.exp(-0.5 * (np.arange(-int(3 * width), int(3 * width) + 1) / width) ** 2)
-    panels = model.reshape(len(model) if terms else 1, -1, model.shape[-1])
-    sizes = np.empty_like(panels)
-    pooled_envelopes(
-        panels, model.dtype.type(1 / (max(model.max(), -model.min()) or 1)), window.astype(model.dtype), sizes
-    )
-    return sizes.reshape(model.shape)
-
-
-def _curve_strengths(model: np.ndarray) -> np.ndarray:
-    """Weigh each curve by its RMS over the band, which by Parseval's theorem is its RMS over time."""
-    return np.sqrt(np.square(model, dtype=float).mean(axis=-1, keepdims=True))

@@ -21,7 +21,7 @@ def sparse(
     norm: str = "l2",
     reweight: Callable[[np.ndarray], np.ndarray] | None = np.abs,
     sparseness: float = 0.8,
-    threshold: float = 1.0,
+    noise_factor: float = 1.0,
     passes: int = 10,
     damping: float = 0.0,
     regularizers: Sequence[Any] = (),
@@ -51,7 +51,7 @@ def sparse(
         them vanish or stay together. None asks for no sparseness, which with ``norm="l1"`` is a robust fit.
     sparseness : float, optional
         The exponent :math:`p`: 0.5 is the L1 norm, and 1 a logarithmic penalty.
-    threshold : float, optional
+    noise_factor : float, optional
         The factor :math:`c` on the noise level. Raise it for a sparser model, and lower it to keep weaker events.
     passes : int, optional
         The most reweighting passes.
@@ -114,7 +114,7 @@ def sparse(
         problem,
         reweight,
         exponent=checks.number("sparseness", sparseness, minimum=0.1, maximum=1),
-        threshold=checks.positive("threshold", threshold),
+        noise_factor=checks.positive("noise_factor", noise_factor),
         robust=norm == "l1",
     )
     with reporter(callback, progress, (passes + 2) * checks.count("iterations", iterations)) as report:

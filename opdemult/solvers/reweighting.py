@@ -44,11 +44,11 @@ class Reweighting:
         reweight: Callable[[np.ndarray], np.ndarray] | None,
         *,
         exponent: float,
-        threshold: float,
+        noise_factor: float,
         robust: bool,
     ) -> None:
         self.problem, self.reweight = problem, reweight
-        self.exponent, self.threshold, self.robust = exponent, threshold, robust
+        self.exponent, self.noise_factor, self.robust = exponent, noise_factor, robust
         self.real = np.finfo(problem.dtype).dtype
         self.fit = problem.fit @ problem.preconditioner
         self.penalties = [(linear @ problem.preconditioner, target) for linear, target in problem.penalties()]
@@ -146,7 +146,7 @@ class Reweighting:
         sizes = sizes.ravel()
         if not np.isfinite(total := energy(sizes)) or sizes.min() < -1e-4 * total**0.5:  # Rounding may dip below.
             raise ValueError("reweight must return finite sizes that are not negative")
-        scale = (energy(evidence) / (total or 1)) ** 0.5 / (self.threshold * unit)
+        scale = (energy(evidence) / (total or 1)) ** 0.5 / (self.noise_factor * unit)
         active = ActiveSet(self.problem, sizes > DROPPED_VARIANCE ** (0.5 / self.exponent) / (scale or 1))
         return active, (scale * np.abs(active.select(sizes))) ** (2 * self.exponent)
 

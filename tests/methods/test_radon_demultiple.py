@@ -42,6 +42,21 @@ def test_weak_late_multiples_go_as_well_as_strong_early_ones():
     assert snr(event_gather(events[::2], GATHER.offset, **axes).data[:, 500:], signal[:, 500:]) > 25
 
 
+def test_crowded_multiples_are_not_mistaken_for_noise():
+    rng = np.random.default_rng(0)
+
+    def crowd(count, low, high):
+        events = [Event(t, moveout=rng.uniform(low, high), amplitude=rng.normal()) for t in rng.uniform(0, 1.5, count)]
+        return event_gather(events, GATHER.offset, **AXES).data
+
+    primaries = crowd(100, 0, 0)
+    gather = GATHER.with_data(primaries + crowd(600, 0.08, 0.45))
+    chosen, strong = (
+        snr(primaries, demultiple(gather, **options).signal.data) for options in ({}, {"sparseness": 0.85})
+    )
+    assert chosen > max(strong + 1, 4)
+
+
 def test_dead_traces_and_mutes_are_left_out_and_left_alone():
     live = np.ones(GATHER.shape, bool)
     live[[4, 17, 18]] = live[25:, :120] = False

@@ -54,7 +54,7 @@ def test_a_rule_that_pools_unknowns_recovers_a_group():
     op = pylops.MatrixMult(matrix)
     op.dims = model.shape
     pooled = sparse(
-        op, matrix @ model.ravel(), reweight=lambda m: np.linalg.norm(m, axis=1, keepdims=True), threshold=0.3
+        op, matrix @ model.ravel(), reweight=lambda m: np.linalg.norm(m, axis=1, keepdims=True), noise_factor=0.3
     )
     assert snr(model, pooled.model) > 20 > snr(model, sparse(op, matrix @ model.ravel()).model)
 

@@ -1,0 +1,204 @@
+"""Every exported method, on awkward input, gives a finite result that sums to the input, or a clear error."""
+
+import inspect
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+import pytest
+
+import opdemult as od
+from tests.helpers import snr
+
+VELOCITY = od.Velocity([0.15, 0.6], [1500, 2200])
+EARTH = dict(
+    thickness=(90.0, 150.0), velocity=(1500.0, 1900.0, 2500.0), density=(1000.0, 1800.0, 2100.0), n_samples=160
+)
+
+
+def delayed(data):
+    return data.with_data(np.roll(data.data, 12, axis=-1))
+
+
+def response(data):
+    """A weak reflection response, whose scale must not follow the data's."""
+    samples = data.data.astype(float)
+    return data.with_data((0.002 * samples / (np.abs(samples).max() or 1)).astype(data.dtype))
+
+
+def radon(gather):
+    axes = dict(n_samples=gather.n_samples, dt=gather.dt, t0=gather.t0, dtype=gather.dtype)
+    return od.operators.HyperbolicRadon(gather.offset, np.linspace(1400, 2400, 20), **axes)
+
+
+def parabolic(method):
+    return lambda g: od.radon_demultiple(
+        g, moveout=(-0.05, 0.2), reference_offset=400, cut=0.03, velocity=VELOCITY, method=method
+    )
+
+
+ON_GATHERS = {
+    "adaptive_subtract": lambda g: od.adaptive_subtract(g, delayed(g)),
+    "curvelet_separate": lambda g: od.curvelet_separate(g, delayed(g), iterations=3),
+    "dip_filter": lambda g: od.dip_filter(g, reject=(800, 1600), passes=2),
+    "fk_demultiple": lambda g: od.fk_demultiple(g, velocity=VELOCITY, multiple_velocity=1500),
+    "fk_filter": lambda g: od.fk_filter(g, reject=(800, 1600)),
+    "fx_decon": od.fx_decon,
+    "kl_demultiple": lambda g: od.kl_demultiple(g, multiple_velocity=1500),
+    "kl_filter": lambda g: od.kl_filter(g, rank=2),
+    "kl_stack": lambda g: od.kl_stack(g, velocity=VELOCITY),
+    "marchenko_demultiple": lambda g: od.marchenko_demultiple(g, response=response(g), half_width=0.03),
+    "model_trace_demultiple": lambda g: od.model_trace_demultiple(g, multiple_velocity=1500),
+    "noah_demultiple": lambda g: od.noah_demultiple(g, passes=2),
+    "pattern_separate": lambda g: od.pattern_separate(g, delayed(g), passes=2, iterations=8),
+    "pattern_separate wiener": lambda g: od.pattern_separate(g, delayed(g), method="wiener", passes=2, iterations=8),
+    "pegleg_demultiple": lambda g: od.pegleg_demultiple(g, horizon=0.25),
+    "predict_internal_multiples": lambda g: od.predict_internal_multiples(g, horizon=0.2),
+    "predictive_decon": lambda g: od.predictive_decon(g, lag=0.1, length=0.06),
+    "radial_decon": lambda g: od.radial_decon(g, water_depth=90),
+    "radial_filter": lambda g: od.radial_filter(g, reject=(800, 1600)),
+    "radon_demultiple": parabolic("sparse"),
+    "radon_demultiple sparse-frequency": parabolic("sparse-frequency"),
+    "radon_demultiple least-squares": parabolic("least-squares"),
+    "radon_demultiple lambda-f": parabolic("lambda-f"),
+    "radon_interpolate": lambda g: od.radon_interpolate(
+        g, [0, 110, 230], moveout=(-0.05, 0.3), reference_offset=400, passes=2
+    ),
+    "radon_separate": lambda g: od.radon_separate(g, radon(g), noise_mask=np.arange(20) < 4, passes=2),
+    "taup_decon": lambda g: od.taup_decon(g, water_depth=90),
+    "velocity_stack": lambda g: od.velocity_stack(g, velocity=(1400, 2400), passes=2),
+    "water_layer_demultiple": lambda g: od.water_layer_demultiple(g, water_depth=90),
+}
+ON_LINES = {
+    "adaptive_subtract line": lambda line: od.adaptive_subtract(line, delayed(line)),
+    "closed_loop_srme": lambda line: od.closed_loop_srme(line, passes=2, iterations=2),
+    "marchenko_demultiple line": lambda line: od.marchenko_demultiple(line, response=response(line), half_width=0.03),
+    "predict_internal_multiples line": lambda line: od.predict_internal_multiples(line, horizon=0.2),
+    "predict_surface_multiples": od.predict_surface_multiples,
+    "predict_water_layer_multiples": lambda line: od.predict_water_layer_multiples(line, water_depth=90),
+    "srme": lambda line: od.srme(line, passes=2),
+    "water_layer_demultiple line": lambda line: od.water_layer_demultiple(line, water_depth=90),
+}
+CALLS = ON_GATHERS | ON_LINES
+NOT_METHODS = {"process_gathers", "process_shots", "estimate_pef"}
+
+
+def with_dead_traces(data):
+    data = data.copy()
+    data[..., [0, 5, 6], :] = 0
+    return data
+
+
+def read_only(data):
+    data = data.copy()
+    data.flags.writeable = False
+    return data
+
+
+SAME_ANSWER = {
+    "float64": lambda data: data.astype("f8"),
+    "scaled by 1e-12": lambda data: data * np.float32(1e-12),
+    "scaled by 1e12": lambda data: data * np.float32(1e12),
+    "read-only": read_only,
+    "not contiguous": np.asfortranarray,
+}
+ANY_ANSWER = {
+    "zeros": np.zeros_like,
+    "dead traces": with_dead_traces,
+    "odd lengths": lambda data: data[..., :-1, :-3],
+    "integers": lambda data: (data * (3e4 / np.abs(data).max())).astype("i2"),
+}
+TOO_FEW = {"one trace": lambda data: data[..., :1, :], "two traces": lambda data: data[..., :2, :]}
+
+
+@cache
+def samples(is_line):
+    x = 12.5 * np.arange(12 if is_line else 32)
+    data = (od.synthetic.layered_line(x, x, **EARTH) if is_line else od.synthetic.layered_shot(x, **EARTH)).data
+    return data / np.abs(data).max()
+
+
+def build(name, change=np.array, t0=0.0):
+    data = change(samples(name in ON_LINES))
+    x = 12.5 * np.arange(data.shape[-2])
+    if name in ON_LINES:
+        return od.ShotLine(data, dt=0.004, source_x=12.5 * np.arange(len(data)), receiver_x=x, t0=t0)
+    return od.Gather(data, dt=0.004, offset=x, t0=t0)
+
+
+def run(name, data):
+    """Call a method, check what holds for every result, and return its samples."""
+    before = data.data.copy()
+    result = CALLS[name](data)
+    assert np.array_equal(data.data, before)
+    if isinstance(result, od.Separation):
+        assert type(result.signal) is type(result.noise) is type(data)
+        assert result.noise.dtype == data.dtype
+        assert np.abs(result.signal.data + result.noise.data - before).max() <= 1e-5 * np.abs(before).max()
+        assert not result.noise.data[~data.live].any()
+        result = result.signal
+    values = np.array([part.data for part in (result if isinstance(result, tuple | list) else [result])])
+    assert values.dtype == data.dtype
+    assert np.isfinite(values).all()
+    return values
+
+
+@cache
+def plain(name):
+    return run(name, build(name))
+
+
+@pytest.fixture(autouse=True)
+def _small_data_may_be_poor():
+    warnings.simplefilter("ignore", od.QualityWarning)
+
+
+def test_every_exported_method_is_covered():
+    exported = {name for name in od.__all__ if inspect.isfunction(getattr(od, name))}
+    assert exported - NOT_METHODS == {name.split()[0] for name in CALLS}
+
+
+@pytest.mark.parametrize("change", SAME_ANSWER)
+@pytest.mark.parametrize("name", CALLS)
+def test_the_form_of_the_input_does_not_change_the_answer(name, change):
+    values = run(name, build(name, SAME_ANSWER[change])).astype(float)
+    scale = float(change.split()[-1]) if "scaled" in change else 1
+    # A prediction by convolution is quadratic or cubic in the data, so only its shape can be compared.
+    if name.startswith("predict_"):
+        scale = np.abs(values).max() / np.abs(plain(name)).max()
+    assert snr(plain(name), values / scale) > 30
+
+
+@pytest.mark.parametrize("change", ANY_ANSWER)
+@pytest.mark.parametrize("name", CALLS)
+def test_awkward_data_give_a_result(name, change):
+    assert run(name, build(name, ANY_ANSWER[change])).any() == (change != "zeros")
+
+
+@pytest.mark.parametrize("t0", [0.048, -0.02])
+@pytest.mark.parametrize("name", CALLS)
+def test_the_record_may_start_at_any_time(name, t0):
+    shift = round(t0 / 0.004)
+    cut = (
+        (lambda data: data[..., shift:])
+        if shift > 0
+        else (lambda data: np.pad(data, [(0, 0)] * (data.ndim - 1) + [(-shift, 0)]))
+    )
+    assert run(name, build(name, cut, t0)).any()
+
+
+@pytest.mark.parametrize("change", TOO_FEW)
+@pytest.mark.parametrize("name", CALLS)
+def test_a_tiny_gather_gives_a_result_or_is_passed_through(name, change):
+    try:
+        run(name, build(name, TOO_FEW[change]))
+    except od.TooFewTraces as error:
+        assert any(word in str(error) for word in ("trace", "receiver", "shot"))
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_threads_do_not_disturb_each_other(name):
+    with ThreadPoolExecutor(3) as pool:
+        for values in pool.map(lambda _: run(name, build(name)), range(3)):
+            assert snr(plain(name), values) > 60

@@ -1,5 +1,7 @@
 """Jakubowicz's prediction of the internal multiples that cross a horizon."""
 
+from functools import partial
+
 import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
@@ -10,11 +12,12 @@ from opdemult.core.ghosts import Ghosts
 from opdemult.core.line import ShotLine
 from opdemult.core.separation import Data
 from opdemult.core.tapers import ramp
+from opdemult.core.traces import Traces
+from opdemult.methods.edge_taper import edge_taper
 from opdemult.methods.surface_operator import Spectrum, SurfaceOperator, warn_of_aliasing
 from opdemult.operators.multidimensional import MultidimensionalConvolution
 from opdemult.processing.regularization import Regularization
 
-EDGE_TAPER = 8  # Traces; an abrupt edge would diffract.
 RUN_IN_REACHES = 4
 
 
@@ -93,7 +96,7 @@ def predict_internal_multiples(
     return data.with_data(-scale * multiples * data.live)
 
 
-def _horizon_times(data: Gather | ShotLine, horizon: ArrayLike, velocity: float) -> np.ndarray:
+def _horizon_times(data: Traces, horizon: ArrayLike, velocity: float) -> np.ndarray:
     times = checks.real("horizon", horizon)
     if isinstance(data, ShotLine) and times.ndim < 2:
         at_shots, order = checks.broadcast("horizon", times, data.source_x.shape), np.argsort(data.source_x)
@@ -108,22 +111,26 @@ def _horizon_times(data: Gather | ShotLine, horizon: ArrayLike, velocity: float)
 
 
 def _line_product(line: ShotLine, upper: np.ndarray, lower: np.ndarray, surface: SurfaceOperator) -> np.ndarray:
-    from scipy.ndimage import distance_transform_edt
-
     regular, spectrum = Regularization(line, velocity=surface.water_velocity), Spectrum.of(line)
     grid, n_nodes = regular.grid, len(regular.x)
     warn_of_aliasing(spectrum, spectrum.band, grid.spacing, surface.water_velocity)
-    inside = distance_transform_edt(np.pad(regular.filled, 1))[1:-1, 1:-1]
-    weight = ramp(inside, EDGE_TAPER)[..., None].astype(line.dtype)
+    # Both sums run over the receivers of one of their factors.
+    weight = edge_taper(regular.filled, 1, line.dtype)
     multiples, length = np.zeros_like(lower), RUN_IN_REACHES * grid.reach if grid.banded else n_nodes
+    # The recording delay enters once with each sign, and so do the surface's -1 and its phase.
+    leg = partial(
+        MultidimensionalConvolution,
+        dt=line.dt,
+        dx=grid.spacing,
+        banded=grid.banded,
+        band=spectrum.band,
+        wavenumber_filter=surface,
+    )
     for start in range(0, n_nodes, length):
         shots = slice(start, min(start + length, n_nodes))
         under = slice(max(start - grid.reach, 0), min(shots.stop + grid.reach, n_nodes))
         own = slice(shots.start - under.start, shots.stop - under.start)
         above, below = (regular.to_grid(part, shots=under) * weight[under] for part in (upper, lower))
-        # The recording delay enters once with each sign, and so do the surface's -1 and its phase.
-        options = {"dt": line.dt, "dx": grid.spacing, "banded": grid.banded, "band": spectrum.band, "shots": own}
-        virtual = MultidimensionalConvolution(above, wavenumber_filter=surface, **options).H @ below[own]
-        product = MultidimensionalConvolution(below, wavenumber_filter=surface, **options) @ virtual
+        product = leg(below, shots=own) @ (leg(above, shots=own).H @ below[own])
         regular.from_grid(product, shots=shots, out=multiples)
     return multiples

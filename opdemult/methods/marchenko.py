@@ -118,7 +118,7 @@ def marchenko_demultiple(
     if not data.data.any():
         return Separation.from_noise(data, data.data)
     try:
-        if isinstance(data, ShotLine):
+        if isinstance(data, ShotLine) and isinstance(response, ShotLine):
             multiples = _line_multiples(data, response, width, shift, compensate, progress)
         else:
             multiples = _trace_multiples(data, response, width, shift, compensate)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pylops
 import scipy.fft
+from numpy.typing import ArrayLike
 
 from opdemult.core.threads import run_in_blocks
 from opdemult.methods.matching import KNEES, rms, spread
@@ -52,7 +53,7 @@ class SlownessMatching:
     damping: float
 
     def match(
-        self, data: np.ndarray, predictions: Sequence[np.ndarray], live: np.ndarray, *, dx: float, wanted: np.ndarray
+        self, data: np.ndarray, predictions: Sequence[np.ndarray], live: np.ndarray, *, dx: float, wanted: ArrayLike
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the matched sum in the wanted gathers, and filters (n_windows, n_predictions, n_slownesses, n_taps).
 
@@ -67,9 +68,9 @@ class SlownessMatching:
 
         def filter_gathers(start: int, stop: int) -> None:
             for gather in gathers[start:stop]:
-                spectra = [waves.split(prediction[gather]) for prediction in predictions]
+                spectra = waves.split(np.array([prediction[gather] for prediction in predictions]))
                 for window, response in zip(windows, responses):
-                    matched[gather] += window * waves.join(sum(map(np.multiply, spectra, response)))
+                    matched[gather] += window * waves.join(np.sum(spectra * response, axis=0))
 
         run_in_blocks(filter_gathers, gathers.size, work=200 * gathers.size * data[0].size)
         return matched, filters
@@ -163,7 +164,9 @@ def _solve(
         weighted = matrix * np.sqrt(weights)
         return (weighted @ weighted.T)[..., None]
 
-    options = {"weight": weight[used], "knee": knee, "damping": damping, "passes": PASSES}
-    filters = solve_blockwise(pylops.MatrixMult(matrix.T), data[used], normal_matrix, **options).model
+    op = pylops.MatrixMult(matrix.T)
+    filters = solve_blockwise(
+        op, data[used], normal_matrix, weight=weight[used], knee=knee, damping=damping, passes=PASSES
+    ).model
     left[used] -= filters @ matrix
     return filters.reshape(-1, n_taps), left

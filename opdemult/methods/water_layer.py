@@ -3,7 +3,6 @@
 import numpy as np
 
 from opdemult.core import checks
-from opdemult.core.gather import Gather
 from opdemult.core.ghosts import Ghosts
 from opdemult.core.sea_floor import WaterDepth
 from opdemult.core.separation import Data, Separation
@@ -95,6 +94,7 @@ def water_layer_demultiple(
     grid: LineGrid | float | None = None,
     length: float = 0.04,
     n_slownesses: int = 9,
+    separate_sides: bool = False,
     time_window: float | None = None,
     shots_per_fit: int = SHOTS_PER_RUN,
     norm: str = "l1",
@@ -129,6 +129,9 @@ def water_layer_demultiple(
         Length of the filters in s. The default takes up a constant error of about 7 m in depth.
     n_slownesses : int, optional
         The number of slownesses, from zero to the water's, that have filters of their own.
+    separate_sides : bool, optional
+        Give the source and the receiver side a filter each, for when one is much the better sampled. By default they
+        share one, since they meet the same floor; that leaves less freedom to fit primaries.
     time_window : float, optional
         Refit in overlapping windows of this length in s. By default one fit serves the whole record.
     shots_per_fit : int, optional
@@ -146,7 +149,7 @@ def water_layer_demultiple(
     -------
     Separation
         In the recorded geometry. Surface multiples between two deeper reflectors stay in the signal. The ``model``
-        holds the filters, as (n_fits, n_windows, n_terms, n_slownesses, n_taps).
+        holds the filters, as (n_fits, n_windows, n_filters, n_slownesses, n_taps).
 
     Warns
     -----
@@ -159,8 +162,8 @@ def water_layer_demultiple(
 
     .. math:: f(p, \tau) = d - r_g * m_g - r_s * m_s - r_{sg} * m_{sg} .
 
-    The filters come out near :math:`r(p)`, :math:`r(p)` and :math:`r(p)^2`. For one gather the first two are the same
-    filter, which is Lokshtanov's Remul.
+    The filters come out near :math:`r(p)`, :math:`r(p)` and :math:`r(p)^2`. For one gather, with
+    :math:`r_g = r_s`, this is Lokshtanov's Remul.
 
     References
     ----------
@@ -205,7 +208,7 @@ def water_layer_demultiple(
     with tqdm(total=len(data.data), desc="shots", leave=False, disable=not progress) as bar:
         for run in runs(data, water, grid=grid, shots_per_run=shots, start_times=times):
             terms = run.terms
-            if isinstance(data, Gather) and not water.one_sided:
+            if not (separate_sides or water.one_sided):
                 terms = [terms[0] + terms[1], terms[2]]
             matched, fitted = (_match_in_cmps if water.locally_flat else _match_in_shots)(matching, run, terms)
             run.restore(matched, noise)

@@ -39,7 +39,7 @@ class WaterModel:
     @classmethod
     def checked(
         cls,
-        data: Gather | ShotLine,
+        traces: Traces,
         water_depth: WaterDepth | None,
         water_velocity: float,
         method: str,
@@ -49,7 +49,7 @@ class WaterModel:
         floor_window: float | None,
     ) -> "WaterModel":
         """Build it from a user's options."""
-        checks.instance("data", data, Gather, ShotLine)
+        data = gather_or_line(traces)
         offset = require_offsets(data, min_traces=3)[None] if isinstance(data, Gather) else data.offset
         velocity, spectrum = checks.velocity("water_velocity", water_velocity), Spectrum.of(data)
         one_sided = checks.choice("method", method, ("three-term", "one-sided")) == "one-sided"
@@ -98,6 +98,13 @@ class WaterModel:
         earliest = STEEPEST_COSINE * 4 * self.floor.depth.min() / self.velocity - self.floor_window
         samples *= ramp(data.time - earliest + self.floor_window, self.floor_window).astype(samples.dtype)
         return np.multiply(samples, data.live, out=samples)
+
+
+def gather_or_line(data: Traces) -> Gather | ShotLine:
+    """Require one of the two."""
+    if isinstance(data, Gather | ShotLine):
+        return data
+    raise TypeError(f"data must be a Gather or ShotLine, not {type(data).__name__}")
 
 
 def _depth_under(data: Gather | ShotLine, floor: SeaFloor) -> np.ndarray:

@@ -11,8 +11,10 @@ from opdemult.core import checks
 from opdemult.core.gather import Gather
 from opdemult.core.line import ShotLine
 from opdemult.core.tapers import ramp
+from opdemult.core.traces import Traces
+from opdemult.methods.edge_taper import EDGE_TAPER, edge_taper
 from opdemult.methods.surface_operator import warn_of_aliasing
-from opdemult.methods.water_layer_model import WaterModel
+from opdemult.methods.water_layer_model import WaterModel, gather_or_line
 from opdemult.operators.base import Operator
 from opdemult.operators.phase_shift import PhaseShift
 from opdemult.operators.water_layer import FRESNEL_MARGIN, WaterLayer, default_aperture
@@ -22,7 +24,6 @@ from opdemult.processing.regularization import Regularization
 
 SHOTS_PER_RUN = 160
 SHOTS_PER_COPY = 16
-EDGE_TAPER = 8  # Traces; an abrupt edge would diffract.
 # A ray that comes up 35 degrees from the vertical bounced so many water depths away, perhaps on the unrecorded side.
 BACKWARD_REACH = 1.4
 # The top third of the band holds too little to need a finer grid.
@@ -47,7 +48,7 @@ class Run:
 
 
 def runs(
-    data: Gather | ShotLine,
+    traces: Traces,
     water: WaterModel,
     *,
     grid: LineGrid | float | None,
@@ -55,6 +56,7 @@ def runs(
     start_times: np.ndarray | None = None,
 ) -> Iterator[Run]:
     """Yield the runs that cover a line, or the one run of a gather. Silence has none."""
+    data = gather_or_line(traces)
     if not data.data.any():
         return
     fitted = data.live if start_times is None else data.live & (data.time > start_times[..., None])
@@ -85,7 +87,7 @@ def _three_terms(
     return terms
 
 
-def _mute_floor(traces: np.ndarray, *, time: np.ndarray, floor_time: np.ndarray, window: float) -> np.ndarray:
+def _mute_floor(traces: np.ndarray, time: np.ndarray, floor_time: np.ndarray, window: float) -> np.ndarray:
     """Remove the floor reflection in place. Deeper reflections that overtake it at long offsets are kept."""
     for shot, arrival in zip(traces, floor_time):
         near = slice(*np.searchsorted(time, [arrival.min() - 1.25 * window, arrival.max() + 1.25 * window]))
@@ -101,10 +103,10 @@ def _gather_run(gather: Gather, water: WaterModel, grid: GatherGrid, fitted: np.
         data.shape, dt=gather.dt, dx=grid.spacing, distance=2 * depth, velocity=water.velocity, dtype=gather.dtype
     )
     lag = np.rint(grid.offset / grid.spacing).astype(int)[None]
-    taper = ramp(lag.max() + 1 - np.abs(lag), EDGE_TAPER).astype(gather.dtype)
+    tapered = data * edge_taper(np.ones(lag.shape, bool), 1, gather.dtype)
     floor_time = np.hypot(grid.offset, 2 * depth)[None] / water.velocity
     mute = partial(_mute_floor, time=gather.time, floor_time=floor_time, window=water.floor_window)
-    terms = _three_terms(data * taper[..., None], trip, None if water.one_sided else trip, mute, slice(None))
+    terms = _three_terms(tapered, trip, None if water.one_sided else trip, mute, slice(None))
     on_grid = np.zeros(data.shape, bool)
     np.logical_or.at(on_grid[0], grid.node, fitted)
 
@@ -135,8 +137,6 @@ class _Line:
 
     def run(self, start: int, stop: int) -> Run:
         """Return the run of these shots of the grid."""
-        from scipy.ndimage import distance_transform_edt
-
         line, water, regular, columns = self._line, self._water, self._regular, self._columns
         rows = slice(max(start - self._beside[0], 0), min(stop + self._beside[1], len(regular.x)))
         kept = slice(start - rows.start, stop - rows.start)
@@ -146,8 +146,9 @@ class _Line:
             part = regular.to_grid(self._samples, shots=slice(first, min(first + SHOTS_PER_COPY, rows.stop)))
             data[first - rows.start :][: len(part)] = part[:, columns]
         untapered = data[kept].copy()
-        inside = distance_transform_edt(np.pad(regular.filled[rows, columns], 1))[1:-1, 1:-1]
-        data *= ramp(inside, EDGE_TAPER)[..., None].astype(line.dtype)
+        # The receiver side needs no other shots, so only the source side is tapered along the line.
+        across, along = (edge_taper(regular.filled[rows, columns], axis, line.dtype) for axis in (1, 0))
+        data *= across
 
         trip = partial(
             WaterLayer,
@@ -164,7 +165,10 @@ class _Line:
             dtype=line.dtype,
         )
         floor_time = water.floor.path_length(source_x[:, None], receiver_x) / water.velocity
-        mute = partial(_mute_floor, time=line.time, floor_time=floor_time, window=water.floor_window)
+
+        def mute(traces: np.ndarray) -> np.ndarray:
+            return _mute_floor(np.multiply(traces, along, out=traces), line.time, floor_time, water.floor_window)
+
         terms = _three_terms(data, trip(side="receiver"), None if water.one_sided else trip(side="source"), mute, kept)
         lag = self._grid_lag[start:stop, columns]
         return Run(untapered, terms, *self._masks(start, stop), lag, self.dx, partial(self._restore, start))

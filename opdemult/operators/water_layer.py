@@ -13,8 +13,9 @@ from opdemult.core.threads import run_in_blocks
 from opdemult.operators.base import Operator
 from opdemult.operators.floor_matrices import IrregularFloor, LocallyFlatFloor, hankel_table
 
-# Gathers that share their matrices. More would widen the matrices of a streamer, and fewer would build them too often.
-GATHERS_PER_TILE = 176
+# Gathers that share their matrices. On a streamer each one widens them, so fewer do.
+GATHERS_PER_TILE = 256
+MOVING_GATHERS_PER_TILE = 72
 OFF_GRID = 0.05  # The most that a position may stray, in spacings.
 FRESNEL_MARGIN = 200.0  # m; a few seismic wavelengths in water.
 TAIL = 0.1  # s; what a line source's wake needs to die away.
@@ -157,7 +158,8 @@ class WaterLayer(Operator):
         order = np.argsort(self._gather, kind="stable")
         gathers = np.split(order, np.flatnonzero(np.diff(self._gather[order])) + 1)
         gathers.sort(key=lambda members: self._node[members].mean())
-        count = -(-len(gathers) // GATHERS_PER_TILE)
+        moving = self._node.max() > 1.5 * max(np.ptp(self._node[members]) for members in gathers)
+        count = -(-len(gathers) // (MOVING_GATHERS_PER_TILE if moving else GATHERS_PER_TILE))
         for tile in range(count):
             yield gathers[len(gathers) * tile // count : len(gathers) * (tile + 1) // count]
 

@@ -10,6 +10,7 @@ from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.line import ShotLine
 
 STRONG = 0.35  # The floor is the first envelope peak with this fraction of the largest.
+EXTENSION = 3.0  # Water depths
 SMOOTHING = 5  # Shots
 STEEPEST = 0.7  # The sine of the largest dip that picks are trusted with.
 CLEAR_MULTIPLE = 0.6  # The correlation with the floor reflection that identifies its multiple.
@@ -54,6 +55,7 @@ def pick_water_depth(
     .. math:: 4 d^2 = c^2 t^2 - h^2 \cos^2\alpha, \quad \sin\alpha = d'(y), \quad x = y - d \sin\alpha, \quad
         z = d \cos\alpha.
 
+    Under receivers beyond the first or last pick, the floor keeps its dip for three water depths.
     Where the nearest offset is several times the depth, the pick is poor, and a refraction may come first.
 
     Examples
@@ -88,7 +90,22 @@ def pick_water_depth(
         return float(distance[0])
     x = midpoint - distance * sine
     order = np.argsort(x)
-    return x[order], (distance * np.sqrt(1 - sine**2))[order]
+    return _extend(x[order], (distance * np.sqrt(1 - sine**2))[order], data.receiver_x)
+
+
+def _extend(x: np.ndarray, depth: np.ndarray, receiver_x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Carry the dip at each end on under the receivers, such as the first shot's cable, for a few water depths."""
+    for end, limit in (0, receiver_x.min()), (-1, receiver_x.max()):
+        span = EXTENSION * depth[end]
+        near, step = np.abs(x - x[end]) <= span, np.clip(limit - x[end], -span, span)
+        if np.ptp(x[near]) > span / 4 and (step > 0 if end else step < 0):
+            change = step * np.polyfit(x[near] - x[end], depth[near], 1)[0]
+            index = x.size if end else 0
+            x, depth = (
+                np.insert(x, index, x[end] + step),
+                np.insert(depth, index, max(depth[end] + change, depth[end] / 2)),
+            )
+    return x, depth
 
 
 def _near_traces(data: Gather | ShotLine) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -97,7 +114,7 @@ def _near_traces(data: Gather | ShotLine) -> tuple[np.ndarray, np.ndarray, np.nd
         samples, offset, midpoint = data.data[None], require_offsets(data)[None], np.zeros((1, data.n_traces))
     else:
         samples, offset, midpoint = data.data, data.offset, data.midpoint
-    usable = samples.any(axis=-1) & data.live.any(axis=-1)
+    usable = np.logical_and(samples.any(axis=-1), data.live.any(axis=-1))
     shot = np.flatnonzero(usable.any(axis=1))
     if not shot.size:
         raise ValueError("every trace is dead, so there is no sea floor to pick; give water_depth yourself")
@@ -158,7 +175,7 @@ def _wavelet_delay(
         return scipy.fft.irfft(scipy.fft.rfft(first, n_fft) * scipy.fft.rfft(second, n_fft).conj())[:, : n_fft // 2]
 
     energy = np.abs(correlate(traces**2, window.astype(float))) + 1e-4 * (floor**2).sum(axis=1, keepdims=True)
-    likeness = -correlate(traces, floor) / np.sqrt(energy * (floor**2).sum(axis=1, keepdims=True))
+    likeness = -correlate(traces, floor) / np.sqrt(energy * (floor**2).sum(axis=1, keepdims=True) + 1e-30)
     delays = period * np.linspace(-0.25, 1, 126)
     path, cosine_squared = velocity * (time[:, None] - delays), (1 - sine**2)[:, None]
     normal = np.maximum(path**2 - offset[:, None] ** 2 * cosine_squared, 0)

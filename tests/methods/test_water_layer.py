@@ -62,6 +62,7 @@ def test_three_terms_remove_the_peg_legs_that_one_side_leaves():
         {"form": "cmp"},
         {"water_depth": None},
         {"water_depth": (SLOPE[0], SLOPE[1] + 5)},
+        {"separate_sides": True},
         {"shots_per_fit": 15},
         {"time_window": 0.5},
     ],
@@ -69,6 +70,12 @@ def test_three_terms_remove_the_peg_legs_that_one_side_leaves():
 )
 def test_options_on_a_line(options):
     assert quality(**options) > 25
+
+
+def test_the_ends_of_the_line_are_improved_too():
+    line, primaries = streamer()
+    signal = od.water_layer_demultiple(line).signal.data
+    assert all(snr(primaries[shot], signal[shot]) > snr(primaries[shot], line.data[shot]) + 5 for shot in (0, -1))
 
 
 def test_navigation_scatter_a_missing_shot_and_a_dead_channel():

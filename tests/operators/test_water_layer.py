@@ -47,7 +47,7 @@ def test_neither_tiles_nor_the_order_of_traces_matter(side, monkeypatch):
     cable, data = shots[:, None] - X[2:10], rng.standard_normal((20, 8, 30))
     options = {"n_samples": 30, "dt": 0.004, "water_depth": ([0, 250], [30, 50]), "side": side, "aperture": 80}
     whole = od.operators.WaterLayer(shots, cable, **options) @ data
-    monkeypatch.setattr(water_layer, "GATHERS_PER_TILE", 6)
+    monkeypatch.setattr(water_layer, "MOVING_GATHERS_PER_TILE", 6)
     order = rng.permutation(20)
     assert (
         snr(

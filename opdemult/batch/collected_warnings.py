@@ -1,12 +1,13 @@
 """Holding back a worker's warnings, so that a run reports each kind once."""
 
 import re
-import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
+from opdemult.batch.shared_context import SharedContext
 from opdemult.core.errors import QualityWarning
 
 
@@ -15,40 +16,33 @@ def kind_of(category: type[Warning], message: str) -> tuple[str, str]:
     return category.__name__, re.sub(r"[-+]?[\d.]+(e[-+]?\d+)?", "#", message)
 
 
-class _Collector:
-    """Gathers each thread's warnings. `warnings.catch_warnings` alone is not safe in a Dask worker's threads."""
-
-    def __init__(self) -> None:
-        self.lock, self.scope = threading.Lock(), ExitStack()
-        self.lists: dict[int, list[tuple[type[Warning], str]]] = {}
-
-    @contextmanager
-    def collecting(self) -> Iterator[list[tuple[type[Warning], str]]]:
-        thread = threading.get_ident()
-        with self.lock:
-            if not self.lists:
-                self.show = warnings.showwarning
-                self.scope.enter_context(warnings.catch_warnings())
-                warnings.simplefilter("always", QualityWarning)
-                warnings.showwarning = self._note
-            outer, caught = self.lists.get(thread), []  # type: ignore[var-annotated]
-            self.lists[thread] = caught
-        try:
+@contextmanager
+def collecting() -> Iterator[list[tuple[type[Warning], str]]]:
+    """Yield a list that receives this thread's warnings. `warnings.catch_warnings` would take every thread's."""
+    caught: list[tuple[type[Warning], str]] = []
+    token = _caught.set(caught)
+    try:
+        with _diversion.entered():
             yield caught
-        finally:
-            with self.lock:
-                if outer is None:
-                    del self.lists[thread]
-                else:
-                    self.lists[thread] = outer
-                if not self.lists:
-                    self.scope.close()
+    finally:
+        _caught.reset(token)
 
-    def _note(self, message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if (caught := self.lists.get(threading.get_ident())) is not None:
-            caught.append((category, str(message)))
+
+@contextmanager
+def _diverted() -> Iterator[None]:
+    show = warnings.showwarning
+
+    def divert(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if (caught := _caught.get()) is None:
+            show(message, category, *place, **more)
         else:
-            self.show(message, category, *place, **more)
+            caught.append((category, str(message)))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", QualityWarning)
+        warnings.showwarning = divert
+        yield
 
 
-collecting = _Collector().collecting
+_caught: ContextVar[list[tuple[type[Warning], str]] | None] = ContextVar("caught", default=None)
+_diversion = SharedContext(_diverted)

@@ -1,6 +1,7 @@
 """Where units run: in this process, in local worker processes, or on a Dask cluster."""
 
 import concurrent.futures
+import multiprocessing
 import os
 import signal
 import threading
@@ -11,7 +12,10 @@ from contextlib import ExitStack, contextmanager
 from itertools import chain, islice
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from opdemult.batch.jobs import Job, Report, Unit, for_transport
+from opdemult.batch.shared_context import SharedContext
 from opdemult.core.threads import core_count, limit_threads
 
 CHUNK_SECONDS = 0.2  # of work in one task: enough to hide the cost of sending it
@@ -54,7 +58,7 @@ def execute(job: Job, chunks: Chunks, *, workers: int | None, client: Any, order
         yield from _on_cluster(job, chunks, client, ordered)
         return
     count = int(min(workers or core_count(), chunks.remaining))
-    if count <= 1:
+    if count <= 1 or multiprocessing.current_process().daemon:  # A pool's own worker may not have children.
         with ExitStack() as stack:
             if workers is not None:
                 stack.enter_context(_threads(workers))
@@ -175,10 +179,12 @@ def _pack(job: Job) -> bytes:
 
 @contextmanager
 def _threads(count: int) -> Iterator[None]:
-    from threadpoolctl import threadpool_limits
-
     with limit_threads(count), threadpool_limits(count):
         yield
+
+
+# Each of a Dask worker's threads is one slot, but the limit on BLAS is for its whole process.
+_one_blas_thread = SharedContext(lambda: threadpool_limits(1))
 
 
 def _start_worker(packed: bytes, parent: int) -> None:
@@ -209,6 +215,5 @@ class _Sealed:
 
 
 def _run_on_cluster(job: Job, chunk: _Sealed) -> Report:
-    # Each of a Dask worker's threads is one slot. BLAS has a limit for the process, which its nanny sets.
-    with limit_threads(1):
+    with limit_threads(1), _one_blas_thread.entered():
         return for_transport(job.run(chunk.units))

@@ -17,7 +17,7 @@ from opdemult.core.separation import Separation
 from opdemult.io import headers
 from opdemult.io.decoding import Offsets, Overrides, decode_gather
 from opdemult.io.fields import HeaderBytes
-from opdemult.io.gathers import MAX_SAMPLES, By, GatherKey, Gathers
+from opdemult.io.gathers import MAX_SAMPLES, By, GatherIndex, GatherKey
 from opdemult.io.streams import TraceStream
 from opdemult.io.trace_file import PathLike, TraceFile, naming
 
@@ -125,22 +125,16 @@ def run_gathers(
 
     files = with_matching_files(TraceFile(source, overrides), alongside)
     job = GatherJob(function, files[0].name, files, GatherKey(by, files[0].layout), overrides)
-    gathers = Gathers(files[0], by, max_samples)
+    gathers = GatherIndex(files[0], by, max_samples)
     return run.over_file(
         job,
         files,
-        lambda index: Unit(index, gathers._label(index), gathers._traces(index)),
+        lambda index: Unit(index, gathers.label(index), gathers.traces(index)),
         len(gathers),
         settings=job.key.names,
-        showcase=fullest(gathers),
-        in_order=gathers._sorted,
+        showcase=gathers.fullest(),
+        in_order=gathers.in_order,
     )
-
-
-def fullest(gathers: Gathers) -> int:
-    """Return the index of the middle one of the gathers with the most traces."""
-    candidates = np.flatnonzero(gathers.fold == gathers.fold.max())
-    return int(candidates[len(candidates) // 2])
 
 
 def with_matching_files(source: TraceFile, alongside: Sequence[PathLike]) -> list[TraceFile]:

@@ -60,7 +60,7 @@ class Run:
         self.summary, self._start = Summary(), time.perf_counter()
         self._kinds: dict[tuple[str, str], str] = {}
         self._axis: tuple[int, float] | None = None
-        self._last_pass = ""
+        self._last_pass, self._warm = "", False
 
     def protect(self, inputs: Sequence[PathLike]) -> None:
         """Refuse outputs that cannot be written, or that would replace an input or each other."""
@@ -174,7 +174,11 @@ class Run:
                 self.summary.n_passed += 1
                 self._last_pass = f"{outcome.label}: {outcome.passed}"
         keep(report.outcomes)
-        bar.update(len(report.outcomes))
+        if self._warm:
+            bar.update(len(report.outcomes))
+        elif self.progress:  # Starting workers and loading kernels says nothing of the time left.
+            bar.n = bar.last_print_n = bar.initial = self.summary.n_gathers
+            bar.last_print_t, self._warm = time.time(), True
         for category, label, message in report.warnings:
             first = self._kinds.setdefault(kind_of(category, message), f"{label}: {message}")
             self.summary.warnings[first] = self.summary.warnings.get(first, 0) + 1

@@ -75,6 +75,7 @@ GROUPS = {
     "subtracting a prediction": {
         "subtract": Command("adaptive_subtract", by="fldr"),
         "pattern": Command("pattern_separate", by="fldr"),
+        "curvelet": Command("curvelet_separate", by="fldr"),
     },
     "other noise": {
         "dip": Command("dip_filter", by="fldr"),

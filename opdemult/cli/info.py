@@ -8,9 +8,9 @@ import numpy as np
 
 from opdemult.cli import inputs
 from opdemult.io import file_header, headers
-from opdemult.io.decoding import header_bytes_of, sample_interval
+from opdemult.io.decoding import DEAD, header_bytes_of, sample_interval
 from opdemult.io.fields import LENGTHS, SCALAR_OF, standard_fields
-from opdemult.io.gathers import Gathers
+from opdemult.io.gathers import GatherIndex
 from opdemult.io.samples import FORMATS, IBM, decode_samples
 from opdemult.io.trace_file import TraceFile
 
@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
         fields = header_bytes_of(records, file.layout).view(file.layout.fields)
         rows = [("format", _format(file)), ("traces", _sampling(file, fields, ranges, doubts))]
         rows += _geometry(file, fields, ranges, doubts, stated_unit=arguments.length_unit is not None)
-        rows.append(("amplitudes", _amplitudes(file, records, doubts)))
+        rows.append(("amplitudes", _amplitudes(file, records, fields, doubts)))
     rows.append(("headers", ", ".join(f"{name}\0{_span(name, ranges[name])}".replace(" ", "\0") for name in ranges)))
     rows += [("suspicious", doubt) for doubt in doubts] or [("suspicious", "nothing")]
     print(file.name)
@@ -110,10 +110,10 @@ def _geometry(
     rows, layout = [], file.layout
     for name, title in SORTS.items():
         if name in ranges:
-            gathers = Gathers(file, name, None)
+            gathers = GatherIndex(file, name, None)
             low, high = gathers.fold.min(), gathers.fold.max()
             fold = f"{low} to {high} (median {np.median(gathers.fold):g})" if low < high else f"{low}"
-            order = "" if len(gathers) == 1 else ", lying together" if gathers._sorted else ", scattered in the file"
+            order = "" if len(gathers) == 1 else ", lying together" if gathers.in_order else ", scattered in the file"
             rows.append((title, f"{len(gathers)} with {name} {_span(name, ranges[name])}, fold {fold}{order}"))
     if not rows:
         doubts.append("cdp and fldr are both empty, so all traces make one gather; see --header")
@@ -146,7 +146,7 @@ def _geometry(
     return rows
 
 
-def _amplitudes(file: TraceFile, records: np.ndarray, doubts: list[str]) -> str:
+def _amplitudes(file: TraceFile, records: np.ndarray, fields: np.ndarray, doubts: list[str]) -> str:
     layout = file.layout
     data = decode_samples(records, layout.n_samples, layout.code, layout.order)
     among = f"of {len(data)} traces" + (" examined" if len(data) < file.n_traces else "")
@@ -161,6 +161,8 @@ def _amplitudes(file: TraceFile, records: np.ndarray, doubts: list[str]) -> str:
     peaks = np.abs(data).max(axis=1).astype(float)
     if dead := np.count_nonzero(peaks == 0):
         doubts.append(f"{dead} {among} are dead")
+    if marked := np.count_nonzero((fields["trid"] == DEAD) & (peaks > 0)):
+        doubts.append(f"{marked} {among} are marked dead (trid {DEAD}) but hold samples")
     if peaks.any() and (wild := np.count_nonzero(peaks > 1e4 * np.median(peaks[peaks > 0]))):
         doubts.append(f"{wild} {among} peak at over 10000 times the usual")
     scale = peaks.max() or 1.0

@@ -3,6 +3,7 @@
 import argparse
 import inspect
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,8 +18,10 @@ from opdemult.batch.shots import process_shots, run_shots
 from opdemult.batch.summary import Summary
 from opdemult.cli import inputs, options, pictures
 from opdemult.cli.commands import COMMANDS, LINE, WHOLE, Command
+from opdemult.core.errors import QualityWarning
+from opdemult.core.velocity import VelocityField
 from opdemult.io.decoding import Overrides, chosen_offsets
-from opdemult.io.gathers import MAX_SAMPLES, Gathers
+from opdemult.io.gathers import MAX_SAMPLES, GatherIndex
 from opdemult.io.headers import TraceHeaders
 from opdemult.io.lines import LineFile, read_line
 from opdemult.io.trace_file import TraceFile, naming
@@ -112,6 +115,8 @@ def run(arguments: argparse.Namespace) -> None:
     ):
         keywords["reference_offset"] = _largest_offset(arguments.source, overrides, by)
         _say(arguments, f"reference offset {keywords['reference_offset']:g} m, the largest in the file")
+    if arguments.source != PIPE:
+        _check_picks_cover(keywords, TraceFile(arguments.source, overrides))
     call = Call(command.load(), keywords, [name for name, _ in others])
     settings = sorted(
         (name, repr(value)) for name, value in vars(arguments).items() if name not in (*INCIDENTAL, "offsets")
@@ -185,12 +190,24 @@ def _default_grouping(command: Command, source: str, overrides: Overrides) -> st
     return WHOLE if command.sections and inputs.is_section(TraceFile(source, overrides)) else command.by
 
 
+def _check_picks_cover(keywords: dict[str, Any], file: TraceFile) -> None:
+    """Warn of picks that were made on other CDP numbers, since one end of them would then serve the whole line."""
+    cdp = file.probe()["cdp"]
+    for name, field in keywords.items():
+        picked = list(field.functions) if isinstance(field, VelocityField) else []
+        if len(picked) > 1 and (cdp.max() < picked[0] or cdp.min() > picked[-1]):
+            message = (
+                f"{name} was picked at cdp {picked[0]} to {picked[-1]}, but {file.name} has {cdp.min()} to {cdp.max()}"
+            )
+            warnings.warn(f"{message}; the nearest function is used throughout", QualityWarning, stacklevel=1)
+
+
 def _largest_offset(source: str, overrides: Overrides, by: str) -> float:
     if source == PIPE:
         raise ValueError("a pipe cannot be searched for its largest offset; give --reference-offset")
     file = TraceFile(source, overrides)
     if callable(overrides.offset):  # They count up within a gather, so the fullest has the largest.
-        gathers = Gathers(file, inputs.grouping(by), None)
+        gathers = GatherIndex(file, inputs.grouping(by), None)
         return float(np.abs(overrides.offset({"cdp": np.zeros(gathers.fold.max())})).max())
     largest = 0.0
     for _, fields in file.scan():

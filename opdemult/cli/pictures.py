@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 import opdemult
-from opdemult.batch.gathers import fullest
 from opdemult.batch.runs import require_separate
 from opdemult.cli import inputs, options
 from opdemult.cli.commands import WHOLE
 from opdemult.core.gather import Gather
 from opdemult.core.separation import Separation
-from opdemult.io.gathers import Gathers
+from opdemult.io.gathers import GatherIndex
 from opdemult.io.trace_file import TraceFile
 from opdemult.io.writing import replacing
 
@@ -55,19 +54,19 @@ def run(arguments: argparse.Namespace) -> None:
         if by == WHOLE:
             gather, label = _thinned(file)
         else:
-            gathers = Gathers(file, inputs.grouping(by))
-            index = fullest(gathers) if arguments.at is None else gather_index(gathers, arguments.at)
-            gather, label = gathers[index], f", {gathers._label(index)}"
+            gathers = GatherIndex(file, inputs.grouping(by))
+            index = gathers.fullest() if arguments.at is None else gather_index(gathers, arguments.at)
+            gather, label = gathers.read(index), f", {gathers.label(index)}"
     keywords = {"title": Path(file.name).name + label, **options.keywords(arguments, arguments.given)[0]}
     if arguments.kind != "traces" and len(keywords) > 1:
         raise ValueError(f"--{list(keywords)[1]} is for --kind traces")
     save(arguments.picture, getattr(plots(), KINDS[arguments.kind])(gather, **keywords).figure)
 
 
-def gather_index(gathers: Gathers, key: float) -> int:
+def gather_index(gathers: GatherIndex, key: float) -> int:
     """Return the index of the gather that --at asks for."""
     try:
-        return gathers._find(key)
+        return gathers.find(key)
     except KeyError as error:
         raise ValueError(error.args[0]) from None
 

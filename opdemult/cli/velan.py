@@ -10,8 +10,8 @@ from opdemult.batch.runs import require_separate
 from opdemult.cli import inputs, options, pictures
 from opdemult.core import checks
 from opdemult.core.errors import QualityWarning, TooFewTraces
-from opdemult.core.velocity import VelocityField, as_velocity
-from opdemult.io.gathers import Gathers
+from opdemult.core.velocity import Velocity, VelocityField, as_velocity
+from opdemult.io.gathers import GatherIndex
 from opdemult.io.picks import write_velocity
 from opdemult.io.trace_file import naming
 from opdemult.processing import pick_velocity, semblance
@@ -53,10 +53,10 @@ def run(arguments: argparse.Namespace) -> None:
         pictures.require_format(arguments.plot)
     functions, shown = {}, None
     with inputs.input_file(arguments.source, inputs.overrides_from(arguments)) as file:
-        gathers = Gathers(file, "cdp")
+        gathers = GatherIndex(file, "cdp")
         chosen = _locations(gathers, arguments)
         for position, index in enumerate(tqdm(chosen, unit=" gathers", delay=1, leave=False, disable=None)):
-            gather, place = gathers[index], f"{file.name}, {gathers._label(index)}"
+            gather, place = gathers.read(index), f"{file.name}, {gathers.label(index)}"
             keywords = dict(picking)
             if "corridor" in picking:
                 keywords["corridor"] = tuple(as_velocity(edge, gather) for edge in picking["corridor"])
@@ -68,9 +68,12 @@ def run(arguments: argparse.Namespace) -> None:
                 except TooFewTraces as reason:
                     warnings.warn(f"{place} is left out: {reason}", QualityWarning, stacklevel=1)
                     continue
-                picks = functions[int(gathers.keys[index])] = pick_velocity(panel, **keywords)
+                picks = pick_velocity(panel, **keywords)
+            functions[int(gathers.keys[index, 0])] = Velocity(
+                picks.time.round(6), picks.velocity.round(1), eta=picks.eta
+            )
             if shown is None or position <= len(chosen) // 2:
-                shown = panel, {"picks": picks, "corridor": keywords.get("corridor"), "title": gathers._label(index)}
+                shown = panel, {"picks": picks, "corridor": keywords.get("corridor"), "title": gathers.label(index)}
     if shown is None:
         raise ValueError(f"{file.name}: no gather has enough live traces; the cdp header must mark CMP gathers")
     write_velocity(arguments.picks, VelocityField(functions))
@@ -80,7 +83,7 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"opdemult velan: {count} picks at {len(functions)} of {len(gathers)} gathers", file=sys.stderr)
 
 
-def _locations(gathers: Gathers, arguments: argparse.Namespace) -> list[int]:
+def _locations(gathers: GatherIndex, arguments: argparse.Namespace) -> list[int]:
     if arguments.at:
         return [pictures.gather_index(gathers, cdp) for cdp in arguments.at]
     full = np.flatnonzero(2 * gathers.fold >= gathers.fold.max())

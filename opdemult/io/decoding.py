@@ -18,6 +18,8 @@ from opdemult.io.samples import CODES, FORMATS, decode_samples
 Numbers: TypeAlias = np.ndarray | range  # of traces, from 0; a range has a step of one
 Offsets: TypeAlias = ArrayLike | Literal["coordinates"] | Callable[[Mapping[str, np.ndarray]], ArrayLike] | None
 
+DEAD = 2  # the value of trid
+
 
 @dataclass(frozen=True)
 class Overrides:
@@ -57,6 +59,13 @@ class Overrides:
         )
 
 
+def surveyed(layout: Layout, fields: np.ndarray) -> Layout:
+    """Return a layout that knows what the file's headers hold, going by a sample of them."""
+    return replace(
+        layout, has_offsets=headers.any_set(fields, "offset"), has_receivers=headers.any_set(fields, "gx", "gy")
+    )
+
+
 def intact(fields: np.ndarray, layout: Layout) -> np.ndarray:
     """Return which trace headers can be believed. Some writers leave junk in them, which shows in the length."""
     if layout.stale_length is None:
@@ -92,13 +101,14 @@ def header_bytes_of(records: np.ndarray, layout: Layout) -> np.ndarray:
 def decode_gather(records: np.ndarray, traces: Numbers, layout: Layout, overrides: Overrides) -> Gather:
     """Return the gather in rows of bytes, which are the given traces of their file, counted from 0."""
     raw = header_bytes_of(records, layout)
-    dt, t0 = _time_axis(raw.view(layout.fields), traces, layout, overrides)
+    fields = raw.view(layout.fields)
+    dt, t0 = _time_axis(fields, traces, layout, overrides)
     data = decode_samples(records, layout.n_samples, layout.code, layout.order)
     trace_headers = TraceHeaders(raw, layout)
     trace_headers.tell_all = overrides.dt is None and overrides.t0 is None and overrides.offset is None
     offset = chosen_offsets(trace_headers, traces, overrides.offset)
     try:
-        gather = Gather(data, dt=dt, t0=t0, offset=offset, origin=layout)
+        gather = Gather(data, dt=dt, t0=t0, offset=offset, live=live_samples(data, fields), origin=layout)
     except ValueError:
         if np.isfinite(data).all():
             raise
@@ -109,6 +119,14 @@ def decode_gather(records: np.ndarray, traces: Numbers, layout: Layout, override
         ) from None
     headers.attach(gather, trace_headers)
     return gather
+
+
+def live_samples(data: np.ndarray, fields: np.ndarray) -> np.ndarray | None:
+    """Return the usual mask less the traces that are marked dead, or None if the marks tell none apart."""
+    dead = fields["trid"] == DEAD
+    if not 0 < np.count_nonzero(dead) < dead.size:
+        return None
+    return np.logical_or.accumulate(data != 0, axis=-1) & ~dead[..., None]
 
 
 def _time_axis(fields: np.ndarray, traces: Numbers, layout: Layout, overrides: Overrides) -> tuple[float, float]:

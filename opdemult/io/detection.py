@@ -102,6 +102,8 @@ def _segy_layout(read_at: ReadAt, size: int, head: bytes, order: str) -> tuple[L
     revision_2 = file_header.is_revision_2(binary)
     if binary["code"] == OBSOLETE_FORMAT:
         raise ValueError("its samples are fixed point with gain (SEG-Y format 4), which is obsolete; convert them")
+    if head[3296:3300] in (b"\2\1\4\3", b"\3\4\1\2"):
+        raise ValueError("its bytes are swapped in pairs, which is neither byte order; undo that with dd conv=swab")
     start = _first_trace(read_at, size, binary, order)
     if start == size:
         raise ValueError("it has SEG-Y file headers but no traces")

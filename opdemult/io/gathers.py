@@ -55,6 +55,66 @@ def starts_of_runs(keys: np.ndarray, previous: np.ndarray | None = None) -> np.n
     return np.flatnonzero(np.append(previous is None or (keys[0] != previous).any(), (keys[1:] != keys[:-1]).any(1)))
 
 
+class GatherIndex:
+    """Which traces of a file make up each gather."""
+
+    def __init__(self, file: TraceFile, by: By, max_samples: int | None = MAX_SAMPLES) -> None:
+        self.file, self.key = file, GatherKey(by, file.layout)
+        # Runs of traces are listed, not traces, so the index of a sorted file has one entry a gather.
+        starts, keys, previous = [], [], None
+        for first, fields in file.scan():
+            values = self.key.values(fields)
+            rows = starts_of_runs(values, previous)
+            starts.append(first + rows)
+            keys.append(values[rows])
+            previous = values[-1]
+        edges, run_keys = np.append(np.concatenate(starts), file.n_traces), np.concatenate(keys)
+        order = np.lexsort(run_keys.T[::-1])
+        firsts = starts_of_runs(run_keys[order])
+        self.in_order = len(firsts) == len(order)
+        if self.in_order:
+            order = firsts
+        self._starts, self._lengths = edges[order], np.diff(edges)[order]
+        self._runs, self.keys = np.append(firsts, len(order)), run_keys[order[firsts]]
+        self.fold = np.add.reduceat(self._lengths, firsts)
+        if max_samples is not None:
+            largest, limit = self.fold.argmax(), checks.count("max_samples", max_samples)
+            with naming(file.name):
+                self.key.require_size(self.keys[largest], self.fold[largest], limit)
+
+    def __len__(self) -> int:
+        return len(self.fold)
+
+    def find(self, key: float | Sequence[float]) -> int:
+        """Return the index of the gather with a key."""
+        found = np.flatnonzero(np.isclose(self.keys, key, rtol=0, atol=1e-6).all(axis=1))
+        if not found.size:
+            raise KeyError(f"{self.file.name} has no gather {key}; they run from {self.label(0)} to {self.label(-1)}")
+        return int(found[0])
+
+    def traces(self, index: int) -> Numbers:
+        """Return which traces of the file a gather has."""
+        if self.in_order:
+            start = self._starts.item(index)
+            return range(start, start + self._lengths.item(index))
+        runs = slice(self._runs[index], self._runs[index + 1])
+        starts, lengths = self._starts[runs], self._lengths[runs]
+        return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(self.fold[index])
+
+    def label(self, index: int) -> str:
+        """Return a gather's name for messages."""
+        return self.key.label(self.keys[index])
+
+    def read(self, index: int) -> Gather:
+        """Read a gather."""
+        return self.file.gather(self.traces(index))
+
+    def fullest(self) -> int:
+        """Return the index of the middle one of the gathers with the most traces."""
+        candidates = np.flatnonzero(self.fold == self.fold.max())
+        return int(candidates[len(candidates) // 2])
+
+
 class Gathers(Sequence[Gather]):
     """The gathers of a file, each read when it is asked for. `open_gathers` makes one.
 
@@ -73,30 +133,9 @@ class Gathers(Sequence[Gather]):
     2
     """
 
-    def __init__(self, file: TraceFile, by: By, max_samples: int | None = MAX_SAMPLES) -> None:
-        self._file, self._key = file, GatherKey(by, file.layout)
-        # Runs of traces are listed, not traces, so the index of a sorted file has one entry a gather.
-        starts, keys, previous = [], [], None
-        for first, fields in file.scan():
-            values = self._key.values(fields)
-            rows = starts_of_runs(values, previous)
-            starts.append(first + rows)
-            keys.append(values[rows])
-            previous = values[-1]
-        edges, run_keys = np.append(np.concatenate(starts), file.n_traces), np.concatenate(keys)
-        order = np.lexsort(run_keys.T[::-1])
-        firsts = starts_of_runs(run_keys[order])
-        self._sorted = len(firsts) == len(order)
-        if self._sorted:
-            order = firsts
-        self._starts, self._lengths = edges[order], np.diff(edges)[order]
-        self._runs, self._keys = np.append(firsts, len(order)), run_keys[order[firsts]]
-        self.keys = self._keys if self._keys.shape[1] > 1 else self._keys[:, 0]
-        self.fold = np.add.reduceat(self._lengths, firsts)
-        if max_samples is not None:
-            largest, limit = self.fold.argmax(), checks.count("max_samples", max_samples)
-            with naming(file.name):
-                self._key.require_size(self._keys[largest], self.fold[largest], limit)
+    def __init__(self, index: GatherIndex) -> None:
+        self._index, self.fold = index, index.fold
+        self.keys = index.keys if index.keys.shape[1] > 1 else index.keys[:, 0]
 
     def __len__(self) -> int:
         return len(self.fold)
@@ -110,7 +149,7 @@ class Gathers(Sequence[Gather]):
             return [self[position] for position in range(len(self))[index]]
         if not -len(self) <= operator.index(index) < len(self):
             raise IndexError(f"there is no gather {index} among {len(self)}; use .at() to find one by its header")
-        return self._file.gather(self._traces(index % len(self)))
+        return self._index.read(index % len(self))
 
     def at(self, key: float | Sequence[float]) -> Gather:
         """Read the gather with a header value.
@@ -120,30 +159,11 @@ class Gathers(Sequence[Gather]):
         key : float or sequence of float
             The value, or one for each header in ``by``.
         """
-        return self[self._find(key)]
-
-    def _find(self, key: float | Sequence[float]) -> int:
-        found = np.flatnonzero(np.isclose(self._keys, key, rtol=0, atol=1e-6).all(axis=1))
-        if not found.size:
-            raise KeyError(
-                f"{self._file.name} has no gather {key}; they run from {self._label(0)} to {self._label(-1)}"
-            )
-        return int(found[0])
-
-    def _traces(self, index: int) -> Numbers:
-        if self._sorted:
-            start = self._starts.item(index)
-            return range(start, start + self._lengths.item(index))
-        runs = slice(self._runs[index], self._runs[index + 1])
-        starts, lengths = self._starts[runs], self._lengths[runs]
-        return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(self.fold[index])
-
-    def _label(self, index: int) -> str:
-        return self._key.label(self._keys[index])
+        return self[self._index.find(key)]
 
     def __repr__(self) -> str:
-        span = f"{self._label(0)} to {self._label(-1)}, fold {self.fold.min()} to {self.fold.max()}"
-        return f"Gathers({len(self)} in {self._file.name}, {span})"
+        span = f"{self._index.label(0)} to {self._index.label(-1)}, fold {self.fold.min()} to {self.fold.max()}"
+        return f"Gathers({len(self)} in {self._index.file.name}, {span})"
 
 
 def open_gathers(
@@ -184,6 +204,5 @@ def open_gathers(
     >>> [gather.n_traces for gather in od.io.open_gathers(path)]
     [2, 3]
     """
-    return Gathers(
-        TraceFile(path, Overrides(dt, t0, length_unit, offset, header_bytes, sample_format)), by, max_samples
-    )
+    file = TraceFile(path, Overrides(dt, t0, length_unit, offset, header_bytes, sample_format))
+    return Gathers(GatherIndex(file, by, max_samples))

@@ -93,11 +93,9 @@ def store(fields: np.ndarray, changes: Mapping[str, np.ndarray], layout: Layout)
 
 def coordinate_offsets(fields: np.ndarray, layout: Layout) -> np.ndarray | None:
     """Return signed offsets from the coordinates, or None if there are no receiver positions to give them."""
-    if not (fields["gx"].any() or fields["gy"].any() or _extension(fields, "gx") is not None):
+    if not (layout.has_receivers or any_set(fields, "gx", "gy")) or np.isin(fields["counit"], ANGLES).any():
         return None
     sx, sy, gx, gy = (decode(fields, name, layout) for name in ("sx", "sy", "gx", "gy"))
-    if np.isin(fields["counit"], ANGLES).any() or not (gx.any() or gy.any()):
-        return None
     east, north = gx - sx, gy - sy
     # The threshold avoids 45 degrees, where lines are often laid and gathers would then differ in sign.
     along = north if np.abs(north).sum() > 1.9 * np.abs(east).sum() else east
@@ -110,7 +108,14 @@ def offsets(fields: np.ndarray, layout: Layout) -> np.ndarray | None:
     if stated.any():
         return stated
     # A stack keeps the coordinates of one of its traces, but its offset truly is zero.
-    return None if fields["nhs"].max() > 1 else coordinate_offsets(fields, layout)
+    derived = None if fields["nhs"].max() > 1 else coordinate_offsets(fields, layout)
+    return stated if derived is None and layout.has_offsets else derived
+
+
+def any_set(fields: np.ndarray, *names: str) -> bool:
+    """Say whether any of some fields is not zero in any trace."""
+    extensions = ((name, _extension(fields, name)) for name in names)
+    return any(fields[name].any() or (rows is not None and fields[name + "+"][rows].any()) for name, rows in extensions)
 
 
 def _factors(scalars: np.ndarray, scalar: str, layout: Layout) -> tuple[Any, Any]:

@@ -21,6 +21,9 @@ class Layout:
     dt: float | None = None
     length_unit: str = "m"
     moved: Moved = ()
+    # Whether any traces have these. If so, a gather whose own are all zero does not lack them.
+    has_offsets: bool = False
+    has_receivers: bool = False
     stale_length: int | None = None  # what a SEG-Y file's first trace header gives, if that is not n_samples
 
     @property

@@ -146,7 +146,7 @@ def _on_grid(places: np.ndarray, spacing: float, tolerance: float) -> tuple[np.n
             and np.ptp(residual) <= 1.5 * scatter + 1e-6
             and np.abs(residual - residual.mean()).max() <= tolerance
         ):
-            return (residual.mean() + step * index).round(6), step
+            return (residual.mean() + step * index).round(6) + 0.0, step
     return places, spacing
 
 
@@ -163,5 +163,5 @@ def _sources_on_grid(source_x: np.ndarray, anchor: float, spacing: float, tolera
     scatter = np.abs(source_x - own).max()
     for first in starts:
         if np.abs(first + step_on_grid * index - source_x).max() <= min(tolerance, 2 * scatter + 0.02 * spacing):
-            return (first + step_on_grid * index).round(6)
+            return (first + step_on_grid * index).round(6) + 0.0
     return own

@@ -11,7 +11,7 @@ from opdemult.core.errors import QualityWarning
 from opdemult.core.gather import Gather
 from opdemult.core.line import ShotLine
 from opdemult.io import headers
-from opdemult.io.decoding import Overrides
+from opdemult.io.decoding import Overrides, live_samples
 from opdemult.io.encoding import TRACE_INDEX
 from opdemult.io.fields import HeaderBytes
 from opdemult.io.headers import RAW, TraceHeaders
@@ -74,6 +74,39 @@ def read_line(
     return LineFile(file, tolerance).read()
 
 
+def line_positions(
+    path: PathLike,
+    *,
+    tolerance: float | None = None,
+    length_unit: str | None = None,
+    header_bytes: HeaderBytes | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the positions that `read_line` would give, without reading any samples.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    tolerance, length_unit, header_bytes : optional
+        As in `read_line`.
+
+    Returns
+    -------
+    source_x, receiver_x : numpy.ndarray
+        In m, as a `ShotLine` has them.
+
+    Examples
+    --------
+    >>> path = getfixture("tmp_path") / "shots.su"
+    >>> od.io.write(path, od.ShotLine(np.ones((2, 3, 50)), dt=0.004, source_x=[0, 50], receiver_x=[0, 25, 50]))
+    >>> od.io.line_positions(path)
+    (array([ 0., 50.]), array([ 0., 25., 50.]))
+    """
+    file = TraceFile(path, Overrides(length_unit=length_unit, header_bytes=header_bytes), need_dt=False)
+    geometry = LineFile(file, tolerance).geometry
+    return geometry.source_x, geometry.receiver_x
+
+
 class LineFile:
     """A file of shots whose geometry is known, from which any range of them can be read."""
 
@@ -105,15 +138,16 @@ class LineFile:
             data, raw = np.zeros((traces.size, gather.n_samples), gather.dtype), np.zeros(traces.size, raw.dtype)
             data[present.ravel()], raw[present.ravel()] = gather.data, gather.headers[RAW]
         origin = LineLayout(*(getattr(file.layout, field.name) for field in fields(Layout)), axis=geometry.axis)  # type: ignore[misc]
+        data, raw = data.reshape(*traces.shape, -1), raw.reshape(traces.shape)
         line = ShotLine(
-            data.reshape(*traces.shape, -1),
+            data,
             dt=gather.dt,
             t0=gather.t0,
             source_x=geometry.source_x,
             receiver_x=geometry.receiver_x,
+            live=live_samples(data, raw.view(origin.fields)),
             origin=origin,
         )
-        raw = raw.reshape(traces.shape)
         if not present.all():
             _give_padding_cdps(raw.view(origin.fields), line.midpoint, present)
         headers.attach(line, TraceHeaders(raw, origin, {TRACE_INDEX: traces}))

@@ -148,12 +148,12 @@ def _field(picks: Picks, time_unit: str | None, length_unit: str | None) -> Velo
         raise ValueError(
             f"lines {picks.line[first]} and {picks.line[second]} give different velocities for one time and location"
         )
-    order = order[np.append(True, ~repeat)]
-    return VelocityField(
-        {
-            int(picks.cdp[rows[0]]): Velocity(
-                time[rows], velocity[rows], eta=None if picks.eta is None else picks.eta[rows]
+    order, functions = order[np.append(True, ~repeat)], {}
+    for rows in np.split(order, np.flatnonzero(np.diff(picks.cdp[order])) + 1):
+        cdp, eta = int(picks.cdp[rows[0]]), None if picks.eta is None else picks.eta[rows]
+        if 0 < time[rows[-1]] < time.max() / 200:
+            raise ValueError(
+                f"line {picks.line[rows[-1]]}: the times at cdp {cdp} seem to be in another unit than the rest"
             )
-            for rows in np.split(order, np.flatnonzero(np.diff(picks.cdp[order])) + 1)
-        }
-    )
+        functions[cdp] = Velocity(time[rows], velocity[rows], eta=eta)
+    return VelocityField(functions)

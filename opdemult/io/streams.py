@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from opdemult.io.decoding import Overrides, header_bytes_of
+from opdemult.io.decoding import Overrides, header_bytes_of, surveyed
 from opdemult.io.detection import SAMPLE_COUNT, likeliest, repeats, su_layouts
 from opdemult.io.gathers import GatherKey, starts_of_runs
 from opdemult.io.layout import Layout
@@ -20,7 +20,10 @@ class TraceStream:
     def __init__(self, stream: BinaryIO, overrides: Overrides) -> None:
         self._stream, self._ahead = stream, b""
         with naming(self.name):
-            self.layout = overrides.applied(self._detect())
+            layout = overrides.applied(self._detect())
+        ahead = np.frombuffer(self._peek(0, max(SCAN_BYTES, layout.trace_size)), np.uint8)
+        records = ahead[: ahead.size - ahead.size % layout.trace_size].reshape(-1, layout.trace_size)
+        self.layout = surveyed(layout, header_bytes_of(records, layout).view(layout.fields))
 
     def blocks(self) -> Iterator[np.ndarray]:
         """Yield records, one a row, a block at a time."""

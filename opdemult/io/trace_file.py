@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from opdemult.core.gather import Gather
-from opdemult.io.decoding import Numbers, Overrides, decode_gather, header_bytes_of, sample_interval
+from opdemult.io.decoding import Numbers, Overrides, decode_gather, header_bytes_of, sample_interval, surveyed
 from opdemult.io.detection import detect
 from opdemult.io.layout import Layout
 
@@ -66,8 +66,9 @@ class TraceFile:
             self.layout: Layout = self.overrides.applied(layout)
             if isinstance(offset := self.overrides.offset, np.ndarray) and offset.size != self.n_traces:
                 raise ValueError(f"it has {self.n_traces} traces, but offset has {offset.size} values")
+            self.layout = surveyed(self.layout, fields := self.probe())
             if need_dt and self.overrides.dt is None:
-                self.layout = replace(self.layout, dt=sample_interval(self.probe(), self.layout))
+                self.layout = replace(self.layout, dt=sample_interval(fields, self.layout))
 
     def probe(self, count: int = 16) -> np.ndarray:
         """Return the structured headers of some traces from all along the file."""

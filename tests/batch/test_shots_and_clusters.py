@@ -36,7 +36,7 @@ def streamer(tmp_path_factory):
 def test_prediction_by_blocks_equals_that_in_memory(streamer, tmp_path, request, on_cluster):
     line = od.io.read_line(streamer)
     od.io.write(tmp_path / "whole.sgy", od.predict_surface_multiples(line))
-    grid = od.processing.LineGrid.fit(line.source_x, line.receiver_x)
+    grid = od.processing.LineGrid.fit(*od.io.line_positions(streamer))
     assert grid.overlap < 0.3 * np.ptp(line.source_x)
     where = {"client": request.getfixturevalue("client")} if on_cluster else {"workers": 1}
     predict = partial(od.predict_surface_multiples, grid=grid)

@@ -39,6 +39,7 @@ EXAMPLES = {
     "pegleg": {"horizon": (0.3, 0.32)},
     "subtract": {"prediction": SAME, "window": "global", "norm": "l2", "start_time": 0.4},
     "pattern": {"prediction": SAME, "shape": (2, 5), "match": False, "passes": 1, "iterations": 2},
+    "curvelet": {"prediction": SAME, "start_time": 0.4},
     "dip": {"reject": (1000, 2500), "method": "least-squares"},
     "fk": {"reject": (500, 3000)},
     "radial": {"reject": (500, 1500)},

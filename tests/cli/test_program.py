@@ -11,8 +11,6 @@ from opdemult.cli.commands import COMMANDS, TOOLS
 from tests.helpers import snr
 from tests.io.files import DATA, cmp_line, segy_bytes, su_bytes
 
-pytestmark = pytest.mark.filterwarnings("ignore::opdemult.QualityWarning")
-
 RADON = "--moveout -5e-2 0.2 --cut 0.02 --velocity 2000 --method least-squares"
 
 
@@ -86,6 +84,11 @@ def test_overrides_and_the_unit_of_picks(cli, cmps):
     written = od.io.open_gathers("out.su")[1]
     assert snr(od.processing.nmo_correct(gather, velocity=1828.8).data, written.data) > 60
     assert (written.dt, written.offset[:2].tolist()) == (0.002, [-100, -110])
+
+
+def test_picks_from_other_cdps_are_reported(cli, cmps):
+    Path("picks.par").write_text("cdp=500,600 vnmo=1500 vnmo=1600")
+    assert "warning: velocity was picked at cdp 500 to 600" in cli("nmo in.su out.su --velocity picks.par")[1]
 
 
 def test_the_same_command_continues_and_another_starts_again(cli, cmps, monkeypatch):

@@ -84,6 +84,7 @@ BAD = {
     "cdp,time,velocity\n1,0,1500\n#N/A,1,1800": "line 3: the cdp is '#N/A'",
     "cdp,time,velocity\n1,0,1500\n1,0,1800": "lines 2 and 3",
     "1 1500 400\n1 2000 2400": "either way round",
+    "1 0 1500\n1 2000 1800\n2 0 1500\n2 2 1800": "line 4.*another unit",
     "1 2 0 1500\n1 2 1 1800": "4 columns",
     "1.000;0;1500\n2.000;0;1800": "ambiguous",
 }

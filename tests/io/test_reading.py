@@ -131,6 +131,19 @@ def test_offsets_from_coordinates(read):
     assert read(su_bytes(gx=[1, 2, 3], counit=2)).offset is None
 
 
+def test_a_gather_of_zeros_has_offsets_if_its_file_has(tmp_path, read):
+    for headers, first in (({"offset": [0, 50, 100]}, 0), ({"sx": 20, "gx": [0, 50, 100]}, -20)):
+        assert od.io.open_gathers(saved(tmp_path, su_bytes(cdp=[1, 2, 2], **headers)))[0].offset.tolist() == [first]
+    assert read(su_bytes(gx=[10, 20, 30], nhs=60)).offset is None
+
+
+def test_traces_marked_dead_keep_their_samples_but_are_not_live(tmp_path):
+    path = saved(tmp_path, su_bytes(trid=[1, 2, 1], gx=[10, 20, 30]))
+    for traces in (od.io.read(path), od.io.read_line(path)):
+        assert np.array_equal(traces.data.reshape(3, -1), DATA)
+        assert traces.live.all(axis=-1).ravel().tolist() == [True, False, True]
+
+
 def test_overrides_of_offsets_and_header_bytes(read):
     content = su_bytes(offset=[5, 6, 7], gx=[10, 20, 30], cdpx=[7, 8, 9])
     assert read(content, offset="coordinates").offset.tolist() == [10, 20, 30]
@@ -163,6 +176,7 @@ REFUSALS = {
     "cut su": (su_bytes()[:-3], "cut off.*2 whole traces"),
     "unknown format": (segy_bytes(binary={3225: ("h", 77)}), "format code"),
     "obsolete format": (segy_bytes(binary={3225: ("h", 4)}), "format 4"),
+    "swapped in pairs": (segy_bytes(order="<", binary={3297: ("I", 0x03040102)}), "pairs"),
     "too many texts": (segy_bytes(binary={3501: ("B", 1), 3505: ("h", 30000)}), "30000 extended"),
     "endless texts": (segy_bytes(binary={3501: ("B", 1), 3505: ("h", -1)}), "EndText"),
     "too many traces": (segy_bytes(binary=REVISION_2 | {3513: ("Q", 10**15)}), "claims 1000000000000000 traces"),

@@ -34,11 +34,11 @@ def fk_filter(
     reject: Zone | None = None,
     keep: Zone | None = None,
     side: str = "both",
-    taper: float = 0.3,
+    rolloff: float = 0.3,
     band: ArrayLike | None = None,
     moveout_velocity: float | None = None,
     wrap: bool = False,
-    agc: float | None = None,
+    agc_length: float | None = None,
     dx: float | None = None,
     start_time: StartTime = None,
 ) -> Separation[Gather]:
@@ -56,7 +56,7 @@ def fk_filter(
         The zone to keep, in place of `reject`. A narrow one makes random noise look coherent.
     side : {"both", "outward", "inward"}, optional
         Limit the zone to energy that travels away from the source, or back towards it as scattered noise does.
-    taper : float, optional
+    rolloff : float, optional
         Width of the zone's edges, which lie outside it, as a fraction of their slowness.
     band : pair of float, optional
         Limit the zone to these frequencies in Hz.
@@ -65,7 +65,7 @@ def fk_filter(
         after it. This can alias the signal instead, so limit the band to that of the noise.
     wrap : bool, optional
         Also for aliased noise: continue the zone past the Nyquist wavenumber.
-    agc : float, optional
+    agc_length : float, optional
         Length in s of a gain control that is applied before the filter and removed after it. It keeps strong
         traces from smearing into weak ones.
     dx : float, optional
@@ -96,12 +96,12 @@ def fk_filter(
     True
     """
     grid = trace_grid(gather, dx)
-    one_zone(reject, keep, taper)
+    one_zone(reject, keep, rolloff)
     checks.choice("side", side, SIDES)
     if moveout_velocity is not None:
         checks.velocity("moveout_velocity", moveout_velocity)
     start_time = start_times(gather, start_time)
-    level = 1 if agc is None else running_level(gather, agc, name="agc")
+    level = 1 if agc_length is None else running_level(gather, agc_length, name="agc_length")
 
     is_fan = np.asarray(keep if reject is None else reject).shape == (2,)
     signal, operator = _filter_spread(
@@ -111,7 +111,7 @@ def fk_filter(
         reject=reject,
         keep=keep,
         side=SIDES[side],
-        taper=taper,
+        rolloff=rolloff,
         band=band,
         moveout_velocity=moveout_velocity,
         wrap=wrap,

@@ -31,13 +31,13 @@ def squared_offsets(gather: Gather) -> np.ndarray:
     return (squares - squares.min()) / (np.ptp(squares) or 1.0)
 
 
-def neighbour_weights(gather: Gather, centres: np.ndarray, aperture: float | None) -> np.ndarray:
+def neighbour_weights(gather: Gather, centres: np.ndarray, spread_fraction: float | None) -> np.ndarray:
     """Return the weight of each trace (columns) around each centre (rows), on the axis of `squared_offsets`."""
-    if aperture is None:
+    if spread_fraction is None:
         return np.ones((len(centres), gather.n_traces))
-    if checks.positive("aperture", aperture) > 2:
-        raise ValueError(f"aperture={aperture:g} must be a fraction of the spread, such as 0.5, or None for all of it")
-    distance = np.minimum(np.abs(squared_offsets(gather) - centres[:, None]) / aperture, 1)
+    if checks.positive("spread_fraction", spread_fraction) > 2:
+        raise ValueError(f"spread_fraction={spread_fraction:g} must be a fraction such as 0.5, or None for all traces")
+    distance = np.minimum(np.abs(squared_offsets(gather) - centres[:, None]) / spread_fraction, 1)
     # Near traces crowd together on that axis, and primaries are flat across them too, so they count for less.
     reach = np.abs(require_offsets(gather))
     return np.cos(np.pi / 2 * distance) ** 2 * (distance < 1) * (reach / reach.max() + 0.5 / gather.n_traces)

@@ -12,6 +12,7 @@ from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.threads import run_in_blocks, thread_count
 from opdemult.kernels import fx_prediction
 from opdemult.kernels.tiles import aligned_zeros, from_tiles, to_tiles
+from opdemult.methods.predictive import check_prewhitening
 from opdemult.processing.frequency_filter import band_response
 from opdemult.processing.tiling import tiles
 from opdemult.processing.trace_prediction import predict_missing
@@ -25,8 +26,8 @@ def fx_decon(
     gather: Gather,
     *,
     window: tuple[int, float] | None = None,
-    taps: int | None = None,
-    damping: float = 0.002,
+    n_taps: int | None = None,
+    prewhitening: float = 0.002,
     band: tuple[float, float] | None = None,
     add_back: float = 0.0,
     start_time: StartTime = None,
@@ -41,11 +42,11 @@ def fx_decon(
         A stack, a common-offset section or a gather, with its traces evenly spaced and in order. Offsets are not used.
     window : (int, float), optional
         (traces, seconds) of the half-overlapping windows. By default 32 traces and 0.128 s, or what fits.
-    taps : int, optional
+    n_taps : int, optional
         Length of the prediction filter in traces: the most dips that a window can hold. By default 4, or a third of
         a narrower window.
-    damping : float, optional
-        The least damping of the filter, as a fraction of the power at its frequency.
+    prewhitening : float, optional
+        The least that is added to the normal equations' diagonal, as a fraction of the power at that frequency.
     band : pair of float, optional
         Filter only these frequencies in Hz, and keep the others as they are.
     add_back : float, optional
@@ -84,15 +85,15 @@ def fx_decon(
     """
     require_traces(gather, 4)
     if window is None:
-        width = min(max(WINDOW[0], 0 if taps is None else 4 * checks.count("taps", taps)), gather.n_traces)
+        width = min(max(WINDOW[0], 0 if n_taps is None else 4 * checks.count("n_taps", n_taps)), gather.n_traces)
         length = max(round(WINDOW[1] / gather.dt), 16)
     else:
         width, length = checks.window(window, gather.shape, gather.dt)
-    order = max(min(TAPS, width // 3), 1) if taps is None else checks.count("taps", taps)
+    order = max(min(TAPS, width // 3), 1) if n_taps is None else checks.count("n_taps", n_taps)
     if width < 2 * order + 1:
         error = TooFewTraces if width == gather.n_traces else ValueError
-        raise error(f"taps={order} needs a window of at least {2 * order + 1} traces, but it has {width}")
-    damping = max(checks.number("damping", damping, minimum=0, maximum=1), 1e3 * float(np.finfo(gather.dtype).eps))
+        raise error(f"n_taps={order} needs a window of at least {2 * order + 1} traces, but it has {width}")
+    prewhitening = max(check_prewhitening(prewhitening, gather.dtype), 1e3 * float(np.finfo(gather.dtype).eps))
     kept = checks.number("add_back", add_back, minimum=0, maximum=1)
     limits = checks.band(band, gather.dt)
     start_time = start_times(gather, start_time)
@@ -104,7 +105,7 @@ def fx_decon(
     traces += FLUSH
     traces -= FLUSH
     spectra = _frame_spectra(traces, bell)
-    predicted = _predict(spectra, width, order, damping)
+    predicted = _predict(spectra, width, order, prewhitening)
     if band is not None:
         inside = band_response(scipy.fft.rfftfreq(2 * hop, gather.dt), limits).astype(gather.dtype)[:, None]
         predicted = spectra + inside * (predicted - spectra)
@@ -113,7 +114,7 @@ def fx_decon(
     return Separation.from_noise(gather, traces, start_time=start_time)
 
 
-def _predict(spectra: np.ndarray, width: int, order: int, damping: float) -> np.ndarray:
+def _predict(spectra: np.ndarray, width: int, order: int, prewhitening: float) -> np.ndarray:
     """Predict (n_traces, n_frequencies, n_frames) spectra with a peak near one from their neighbours."""
     n_traces, n_frequencies, n_frames = spectra.shape
     known = to_tiles(spectra.reshape(-1, n_frames), range(n_frames))
@@ -122,7 +123,7 @@ def _predict(spectra: np.ndarray, width: int, order: int, damping: float) -> np.
 
     def run(a: int, b: int) -> None:
         scratch = aligned_zeros((n_frequencies + 3, (order + 1) ** 2, *known.shape[2:]), known.dtype)
-        fx_prediction.predict(known[a:b], starts, blend, damping, scratch, order + 1, predicted[a:b])
+        fx_prediction.predict(known[a:b], starts, blend, prewhitening, scratch, order + 1, predicted[a:b])
 
     run_in_blocks(run, len(known), work=30.0 * order * spectra.size)
     return from_tiles(predicted, range(n_frames), n_frames).reshape(spectra.shape)

@@ -75,7 +75,7 @@ def kl_demultiple(
     multiple_velocity: VelocityLike,
     rank: int | None = None,
     energy: float | None = None,
-    aperture: float | None = 0.5,
+    spread_fraction: float | None = 0.5,
     max_stretch: float | None = None,
     start_time: StartTime = None,
 ) -> Separation[Gather]:
@@ -95,7 +95,7 @@ def kl_demultiple(
         them.
     energy : float, optional
         Subtract as many as hold this fraction of the energy, in place of `rank`.
-    aperture : float or None, optional
+    spread_fraction : float or None, optional
         How far to each side each decomposition reaches, as a fraction of the range of squared offsets. Local
         decompositions follow the stretch of the wavelet. None decomposes the whole gather, unweighted.
     max_stretch : float, optional
@@ -113,7 +113,7 @@ def kl_demultiple(
     -----
     With :math:`F` the corrected gather and :math:`V` the leading right singular vectors of :math:`W F`, the
     multiples are :math:`F V V^T`. The trace weights :math:`W^2` are those of `model_trace_demultiple`, and the
-    results for overlapping apertures are blended.
+    results for overlapping parts of the spread are blended.
 
     References
     ----------
@@ -130,12 +130,16 @@ def kl_demultiple(
     checks.instance("gather", gather, Gather)
     start_time = start_times(gather, start_time)
     leading = Leading.checked(rank, energy, gather.n_traces)
-    count = 1 if aperture is None else min(round(2 / checks.positive("aperture", aperture)) + 1, gather.n_traces)
+    count = (
+        1
+        if spread_fraction is None
+        else min(round(2 / checks.positive("spread_fraction", spread_fraction)) + 1, gather.n_traces)
+    )
     moveout, flat = flatten_multiples(gather, multiple_velocity, max_stretch, start_time)
 
     centres, products = np.linspace(0, 1, count), covariance(flat.data)
     mixing = np.zeros_like(products)
-    for weights, share in zip(np.sqrt(neighbour_weights(gather, centres, aperture)), np.eye(count)):
+    for weights, share in zip(np.sqrt(neighbour_weights(gather, centres, spread_fraction)), np.eye(count)):
         values, vectors = leading.eigenvectors(weights[:, None] * products * weights)
         recipe = weights[:, None] * vectors / np.sqrt(values)  # V = F^T recipe, so the long axis is never needed.
         mixing += np.interp(squared_offsets(gather), centres, share)[:, None] * (products @ recipe) @ recipe.T

@@ -15,7 +15,7 @@ def model_trace_demultiple(
     gather: Gather,
     *,
     multiple_velocity: VelocityLike,
-    aperture: float | None = 0.5,
+    spread_fraction: float | None = 0.5,
     band: tuple[float, float] | None = None,
     max_stretch: float | None = None,
     start_time: StartTime = None,
@@ -31,7 +31,7 @@ def model_trace_demultiple(
         A CMP gather before NMO, with any offsets.
     multiple_velocity : float, Velocity or VelocityField
         Stacking velocity of the multiples in m/s.
-    aperture : float or None, optional
+    spread_fraction : float or None, optional
         How far to each side a trace's own model reaches, as a fraction of the range of squared offsets. Smaller
         values follow the multiples better and take more of the primaries. None gives one global model trace.
     band : pair of float, optional
@@ -66,7 +66,7 @@ def model_trace_demultiple(
     checks.instance("gather", gather, Gather)
     start_time = start_times(gather, start_time)
     moveout, flat = flatten_multiples(gather, multiple_velocity, max_stretch, start_time)
-    weights = neighbour_weights(gather, squared_offsets(gather), aperture).astype(gather.dtype)
+    weights = neighbour_weights(gather, squared_offsets(gather), spread_fraction).astype(gather.dtype)
     fold = weights @ flat.live.astype(gather.dtype)
     # Beside a mute a trace would be its own model, and lose everything; so the fold counts as at least four traces.
     least = np.minimum(4 * weights.diagonal(), weights @ flat.live.any(axis=1))[:, None]

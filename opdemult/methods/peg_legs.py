@@ -21,7 +21,7 @@ def pegleg_demultiple(
     length: float | None = None,
     rank: int | None = None,
     energy: float | None = None,
-    traces: int | None = None,
+    n_traces: int | None = None,
     start_time: StartTime = None,
 ) -> Separation[Gather]:
     """Remove the peg-legs of one strong reflection from a common-offset section or a stack.
@@ -43,7 +43,7 @@ def pegleg_demultiple(
         How many eigenimages to subtract. By default one.
     energy : float, optional
         Subtract as many as hold this fraction of the gate's energy, in place of `rank`.
-    traces : int, optional
+    n_traces : int, optional
         Decompose half-overlapping runs of this many traces, to follow a changing water depth. By default all.
     start_time : float, array_like or callable, optional
         Time in s above which nothing is removed: one value, one a trace, or a function of the gather.
@@ -86,7 +86,7 @@ def pegleg_demultiple(
             f"({gather.t0:g} to {gather.time[-1]:g} s); give both in seconds"
         )
     span = room if length is None else min(checks.number("length", length, minimum=gather.dt), room)
-    width = gather.n_traces if traces is None else min(checks.count("traces", traces, minimum=2), gather.n_traces)
+    width = min(gather.n_traces if n_traces is None else checks.count("n_traces", n_traces, minimum=2), gather.n_traces)
     leading = Leading.checked(rank, energy, width)
     start_time = start_times(gather, start_time)
 

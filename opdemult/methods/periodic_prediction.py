@@ -21,12 +21,12 @@ class PeriodicPrediction:
     period: float  # s, at vertical incidence
     half: int  # Taps on each side of a centre.
     dt: float
-    aperture: float
+    sine_width: float
     prewhitening: float
 
     @classmethod
     def checked(
-        cls, gather: Gather, depth: float, velocity: float, length: float | None, aperture: float, prewhitening: float
+        cls, gather: Gather, depth: float, velocity: float, length: float | None, sine_width: float, prewhitening: float
     ) -> "PeriodicPrediction":
         """Check the options that the methods share."""
         period = 2 * checks.positive("water_depth", depth) / checks.velocity("water_velocity", velocity)
@@ -40,8 +40,8 @@ class PeriodicPrediction:
                 f"must be at least {max(SHORTEST_LAG, gather.dt):g} s and shorter than the trace ({duration:g} s); "
                 "check the units, or use predictive_decon in very shallow water"
             )
-        aperture = checks.number("aperture", aperture, minimum=0, maximum=2)
-        return cls(period, half, gather.dt, aperture, check_prewhitening(prewhitening, gather.dtype))
+        sine_width = checks.number("sine_width", sine_width, minimum=0, maximum=2)
+        return cls(period, half, gather.dt, sine_width, check_prewhitening(prewhitening, gather.dtype))
 
     def period_at(self, sine: np.ndarray) -> np.ndarray:
         """Return the period in intercept time for the sines of angles in the water."""
@@ -64,7 +64,7 @@ class PeriodicPrediction:
             columns = np.vstack([scaled[row], once[row], twice[row]]) * fit[row]
             products[row] = columns @ columns.T
         # The sea floor reflects much alike at nearby angles while the geology does not, so neighbours share equations.
-        weights = np.maximum(1 - np.abs(sine[rows, None] - sine[rows]) / max(self.aperture, 1e-9), 0)
+        weights = np.maximum(1 - np.abs(sine[rows, None] - sine[rows]) / max(self.sine_width, 1e-9), 0)
         products = np.tensordot(weights, products, axes=1)
         ridge = self.prewhitening * products.diagonal(axis1=1, axis2=2).max(axis=1) + 1e-30
         taps = np.linalg.solve(products[:, 1:, 1:] + ridge[:, None, None] * np.eye(size), products[:, 1:, :1])

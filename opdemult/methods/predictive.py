@@ -25,7 +25,7 @@ def predictive_decon(
     period: float | None = None,
     design: ArrayLike | None = None,
     velocity: VelocityLike | None = None,
-    mix: int | None = None,
+    n_mixed: int | None = None,
     prewhitening: float = 0.001,
     start_time: StartTime = None,
 ) -> Separation[Gather]:
@@ -51,7 +51,7 @@ def predictive_decon(
         a list of gates, whose filters are blended from centre to centre.
     velocity : float, Velocity or VelocityField, optional
         Let the gates follow the moveout of this velocity, in m/s.
-    mix : int, optional
+    n_mixed : int, optional
         Average the autocorrelations of this odd number of neighbouring traces, which averages the geology out of
         the filter. By default 1 where offsets differ, since the period changes with offset, and otherwise 11.
     prewhitening : float, optional
@@ -86,10 +86,10 @@ def predictive_decon(
     checks.instance("gather", gather, Gather)
     lags = _tap_lags(gather, lag, length, period)
     gates = _gates(gather, design, velocity, lags[-1])
-    if mix is None:
-        mix = MIX if gather.offset is None or np.ptp(gather.offset) <= 1 else 1
-    if checks.count("mix", mix) % 2 == 0:
-        raise ValueError(f"mix={mix} must be odd, so that it is centred on each trace")
+    if n_mixed is None:
+        n_mixed = MIX if gather.offset is None or np.ptp(gather.offset) <= 1 else 1
+    if checks.count("n_mixed", n_mixed) % 2 == 0:
+        raise ValueError(f"n_mixed={n_mixed} must be odd, so that it is centred on each trace")
     whitening = check_prewhitening(prewhitening, gather.dtype)
     start_time = start_times(gather, start_time)
 
@@ -98,8 +98,8 @@ def predictive_decon(
     for index, (start, stop) in enumerate(gates):
         gated = gather.data if design is None else gather.data * ((gather.time >= start) & (gather.time <= stop))
         correlation = autocorrelation(gated, lags[-1] + 1)
-        if mix > 1:
-            correlation = scipy.ndimage.convolve1d(correlation, np.bartlett(mix + 2), axis=0, mode="constant")
+        if n_mixed > 1:
+            correlation = scipy.ndimage.convolve1d(correlation, np.bartlett(n_mixed + 2), axis=0, mode="constant")
         correlation[:, 0] *= 1 + whitening
         filters[index][:, lags] = _wiener_taps(correlation, lags)
         prediction = TraceConvolution(filters[index], n_samples=gather.n_samples, dtype=gather.dtype)

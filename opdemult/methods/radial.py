@@ -30,8 +30,8 @@ def radial_filter(
     cutoff: float = 10.0,
     source_time: float = 0.0,
     velocity: VelocityLike | None = None,
-    taper: float = 0.3,
-    agc: float | None = None,
+    rolloff: float = 0.3,
+    agc_length: float | None = None,
     start_time: StartTime = None,
 ) -> Separation[Gather]:
     """Remove linear noise that fans out from the source, on any offsets and even if it is aliased.
@@ -52,9 +52,9 @@ def radial_filter(
         The time in s at which the noise leaves zero offset.
     velocity : float, Velocity or VelocityField, optional
         RMS velocity in m/s, which bends the radial traces into Snell traces.
-    taper : float, optional
+    rolloff : float, optional
         Width of the fan's edges, which lie outside it, as a fraction of their slowness, under 1.
-    agc : float, optional
+    agc_length : float, optional
         Length in s of a gain control that is applied before the filter and removed after it.
     start_time : float, array_like or callable, optional
         Time in s above which nothing is removed: one value, one a trace, or a function of the gather.
@@ -78,22 +78,22 @@ def radial_filter(
     """
     require_offsets(gather, min_traces=MIN_TRACES)
     low, high = checks.velocities("reject", checks.increasing("reject", checks.vector("reject", reject, size=2)))
-    cutoff, taper = checks.positive("cutoff", cutoff), checks.number("taper", taper, minimum=0, maximum=0.95)
+    cutoff, rolloff = checks.positive("cutoff", cutoff), checks.number("rolloff", rolloff, minimum=0, maximum=0.95)
     duration = gather.time[-1] - checks.number("source_time", source_time, maximum=gather.time[-1] - gather.dt)
     function = None if velocity is None else as_velocity(velocity, gather)
     start_time = start_times(gather, start_time)
-    level = 1 if agc is None else running_level(gather, agc, name="agc")
+    level = 1 if agc_length is None else running_level(gather, agc_length, name="agc_length")
 
     data, noise = gather.data / level, np.zeros_like(gather.data)
     for rows, distance in _sides(gather):
-        speed = _fan_speeds(low / (1 + taper), high / (1 - taper), distance.max(), duration, gather.dt)
+        speed = _fan_speeds(low / (1 + rolloff), high / (1 - rolloff), distance.max(), duration, gather.dt)
         radial = _radial(gather, distance, speed, source_time=source_time, velocity=function)
         traces = radial.transform(
             data[rows], slope=1 / np.maximum(np.gradient(radial.path, gather.dt, axis=1), speed[0])
         )
         spacing = np.median(np.diff(np.unique(distance)))
         smooth = _low_pass(traces, radial.live, np.minimum(cutoff, speed / (FEWEST_CROSSINGS * spacing)), gather.dt)
-        noise[rows] = radial @ (smooth * fan_weights(1 / speed, low, high, taper)[:, None])
+        noise[rows] = radial @ (smooth * fan_weights(1 / speed, low, high, rolloff)[:, None])
     return Separation.from_noise(gather, noise * level, start_time=start_time)
 
 
@@ -105,7 +105,7 @@ def radial_decon(
     velocity: VelocityLike | None = None,
     length: float | None = None,
     power: float = 1.0,
-    aperture: float = 0.4,
+    sine_width: float = 0.4,
     prewhitening: float = 0.001,
     start_time: StartTime = None,
 ) -> Separation[Gather]:
@@ -130,7 +130,7 @@ def radial_decon(
     power : float, optional
         The power of time that corrects spreading during the prediction: 1 for a point source, 0.5 for a line source,
         and 0 if the gather is already corrected.
-    aperture : float, optional
+    sine_width : float, optional
         How far to each side, in the sine of the angle, radial traces share their filter's design. 0 designs each alone.
     prewhitening : float, optional
         The fraction added to the diagonal of the normal equations.
@@ -162,7 +162,7 @@ def radial_decon(
     True
     """
     require_offsets(gather, min_traces=MIN_TRACES)
-    predict = PeriodicPrediction.checked(gather, water_depth, water_velocity, length, aperture, prewhitening)
+    predict = PeriodicPrediction.checked(gather, water_depth, water_velocity, length, sine_width, prewhitening)
     function = as_velocity(water_velocity if velocity is None else velocity, gather)
     start_time = start_times(gather, start_time)
     data, noise = time_gain(gather, power=power).data, np.zeros_like(gather.data)

@@ -24,7 +24,7 @@ def taup_decon(
     water_depth: float,
     water_velocity: float = 1500.0,
     length: float | None = None,
-    aperture: float = 0.4,
+    sine_width: float = 0.4,
     prewhitening: float = 0.001,
     start_time: StartTime = None,
 ) -> Separation[Gather]:
@@ -41,7 +41,7 @@ def taup_decon(
     length : float, optional
         Length in s of each of the two groups of taps, centred on one and two periods. By default a tenth of the
         period, from 24 to 100 ms. Lengthen it if the depth is uncertain.
-    aperture : float, optional
+    sine_width : float, optional
         How far to each side, in the sine of the angle, plane waves share their filter's design. 0 designs each alone.
     prewhitening : float, optional
         The fraction added to the diagonal of the normal equations.
@@ -77,7 +77,7 @@ def taup_decon(
     True
     """
     offset = require_offsets(gather, min_traces=4)
-    predict = PeriodicPrediction.checked(gather, water_depth, water_velocity, length, aperture, prewhitening)
+    predict = PeriodicPrediction.checked(gather, water_depth, water_velocity, length, sine_width, prewhitening)
     start_time = start_times(gather, start_time)
 
     top = highest_frequency(gather.data, gather.dt)

@@ -32,11 +32,11 @@ class FKFilter(Operator):
         those two and returns 1 inside the zone and 0 outside.
     side : {"both", "positive", "negative"}, optional
         Limit the zone to one sign of dip. Time rises with position where dip and wavenumber are positive.
-    taper : float, optional
+    rolloff : float, optional
         Width of the raised-cosine edge, which lies outside the zone: a fraction of the slowness of a fan's edge, or
         of a polygon's half-extent.
     band : pair of float, optional
-        Limit the zone to these frequencies in Hz, with the same fractional taper.
+        Limit the zone to these frequencies in Hz, with the same rolloff.
     moveout_velocity : float, optional
         Filter as if linear moveout at this signed velocity, in m/s, were removed before and restored after. Events
         near that velocity are then not aliased. The zone is still given in true velocities and wavenumbers.
@@ -79,7 +79,7 @@ class FKFilter(Operator):
         reject: Zone | None = None,
         keep: Zone | None = None,
         side: str = "both",
-        taper: float = 0.3,
+        rolloff: float = 0.3,
         band: ArrayLike | None = None,
         moveout_velocity: float | None = None,
         wrap: bool = False,
@@ -90,7 +90,7 @@ class FKFilter(Operator):
         shape = [checks.count("dims", size) for size in dims]
         super().__init__(shape, shape, dtype=checks.float_dtype(dtype))
         self.dt, self.dx = checks.interval(dt), checks.positive("dx", dx)
-        zone = one_zone(reject, keep, taper)
+        zone = one_zone(reject, keep, rolloff)
         fan = np.asarray(keep if reject is None else reject)
         if wrap and fan.shape == (2,) and fan[0] == 0:
             raise ValueError("with wrap=True a fan from 0 m/s covers the whole plane; give it a lowest velocity")
@@ -111,7 +111,7 @@ class FKFilter(Operator):
             alias = k + fold / self.dx
             inside = checks.broadcast("the zone", zone(f, alias), weights.shape)
             np.maximum(weights, inside * (1 + sign * np.sign(alias)) / 2 if sign else inside, out=weights)
-        weights *= (1 - ramp(low - f, taper * low)) * (1 - ramp(f - high, taper * high))
+        weights *= (1 - ramp(low - f, rolloff * low)) * (1 - ramp(f - high, rolloff * high))
         self.response = weights if reject is None else 1 - weights
 
     def forward(self, model: np.ndarray) -> np.ndarray:
@@ -128,10 +128,10 @@ class FKFilter(Operator):
         return self.forward(data)
 
 
-def one_zone(reject: Zone | None, keep: Zone | None, taper: float) -> Response:
+def one_zone(reject: Zone | None, keep: Zone | None, rolloff: float) -> Response:
     """Return the response of whichever zone was given."""
     if reject is not None and keep is None:
-        return as_response("reject", reject, taper)
+        return as_response("reject", reject, rolloff)
     if keep is not None and reject is None:
-        return as_response("keep", keep, taper)
+        return as_response("keep", keep, rolloff)
     raise ValueError("give either reject or keep, for example reject=(300, 1300) for those velocities in m/s")

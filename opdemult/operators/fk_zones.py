@@ -14,9 +14,9 @@ Response: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
 Zone: TypeAlias = ArrayLike | Response
 
 
-def as_response(name: str, zone: Zone, taper: float) -> Response:
+def as_response(name: str, zone: Zone, rolloff: float) -> Response:
     """Return the weights of a fan, a polygon or a function, as a function of frequency and wavenumber."""
-    taper = checks.number("taper", taper, minimum=0, maximum=1)
+    rolloff = checks.number("rolloff", rolloff, minimum=0, maximum=1)
     if callable(zone):
         return zone
     values = checks.real(name, zone).astype(float)
@@ -26,7 +26,7 @@ def as_response(name: str, zone: Zone, taper: float) -> Response:
             raise ValueError(f"{name}=({low:g}, {high:g}) must be (low, high) in m/s, with 0 <= low < high")
         if high < checks.SLOWEST_VELOCITY:
             raise ValueError(f"{name}=({low:g}, {high:g}) looks like km/s or slowness; give velocities in m/s")
-        return partial(_fan, low=low, high=high, taper=taper)
+        return partial(_fan, low=low, high=high, rolloff=rolloff)
     if values.ndim != 2 or values.shape[1] != 2 or len(values) < 3:
         raise ValueError(
             f"{name} must be two velocities, or three or more corners (frequency, wavenumber), but its shape is "
@@ -34,20 +34,20 @@ def as_response(name: str, zone: Zone, taper: float) -> Response:
         )
     if checks.finite(name, values)[:, 0].min() < 0 or not np.ptp(values, axis=0).all():
         raise ValueError(f"{name} must enclose an area, with corners (frequency, wavenumber) from 0 Hz up")
-    return partial(_polygon, corners=values, taper=taper)
+    return partial(_polygon, corners=values, rolloff=rolloff)
 
 
-def fan_weights(slowness: np.ndarray, low: float, high: float, taper: float) -> np.ndarray:
+def fan_weights(slowness: np.ndarray, low: float, high: float, rolloff: float) -> np.ndarray:
     """Return 1 for slownesses between two velocities, falling to 0 outside over a fraction of the edge's slowness."""
-    weights = 1 - ramp(1 / high - slowness, taper / high)
-    return weights * (1 - ramp(slowness - 1 / low, taper / low)) if low else weights
+    weights = 1 - ramp(1 / high - slowness, rolloff / high)
+    return weights * (1 - ramp(slowness - 1 / low, rolloff / low)) if low else weights
 
 
-def _fan(frequency: np.ndarray, wavenumber: np.ndarray, *, low: float, high: float, taper: float) -> np.ndarray:
-    return fan_weights(np.abs(wavenumber) / np.maximum(frequency, 1e-9), low, high, taper)
+def _fan(frequency: np.ndarray, wavenumber: np.ndarray, *, low: float, high: float, rolloff: float) -> np.ndarray:
+    return fan_weights(np.abs(wavenumber) / np.maximum(frequency, 1e-9), low, high, rolloff)
 
 
-def _polygon(frequency: np.ndarray, wavenumber: np.ndarray, *, corners: np.ndarray, taper: float) -> np.ndarray:
+def _polygon(frequency: np.ndarray, wavenumber: np.ndarray, *, corners: np.ndarray, rolloff: float) -> np.ndarray:
     # Hertz and cycles per metre have no common measure, so distances are in units of the polygon's half-extents.
     unit = np.ptp(corners, axis=0) / 2
     f, k, points = frequency / unit[0], wavenumber / unit[1], corners / unit
@@ -59,4 +59,4 @@ def _polygon(frequency: np.ndarray, wavenumber: np.ndarray, *, corners: np.ndarr
         if df or dk:
             along = np.clip(((f - f0) * df + (k - k0) * dk) / (df**2 + dk**2), 0, 1)
             distance = np.minimum(distance, np.hypot(f - f0 - along * df, k - k0 - along * dk))
-    return np.where(inside, 1.0, 1 - ramp(distance, taper))
+    return np.where(inside, 1.0, 1 - ramp(distance, rolloff))

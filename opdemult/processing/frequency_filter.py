@@ -12,7 +12,7 @@ from opdemult.core.tapers import ramp
 from opdemult.core.threads import thread_count
 
 
-def bandpass(gather: Data, *, band: ArrayLike, time: ArrayLike | None = None, taper: float = 0.5) -> Data:
+def bandpass(gather: Data, *, band: ArrayLike, time: ArrayLike | None = None, rolloff: float = 0.5) -> Data:
     """Keep a band of frequencies, which may change with time, without shifting phase.
 
     Parameters
@@ -24,7 +24,7 @@ def bandpass(gather: Data, *, band: ArrayLike, time: ArrayLike | None = None, ta
         gives a low cut. With `time`, one pair for each time.
     time : array_like, optional
         The times in s at which each band holds. The filtered traces are blended linearly between them.
-    taper : float, optional
+    rolloff : float, optional
         Width in octaves of the raised-cosine slopes, which lie outside the band.
 
     Returns
@@ -48,7 +48,7 @@ def bandpass(gather: Data, *, band: ArrayLike, time: ArrayLike | None = None, ta
             f"with {0 if time is None else len(times)} times"
         )
     bands = [checks.band(pair, gather.dt) for pair in pairs]
-    taper = checks.number("taper", taper, minimum=0, maximum=10)
+    rolloff = checks.number("rolloff", rolloff, minimum=0, maximum=10)
 
     size = scipy.fft.next_fast_len(2 * gather.n_samples, real=True)
     workers = thread_count(50.0 * gather.data.size)
@@ -56,14 +56,14 @@ def bandpass(gather: Data, *, band: ArrayLike, time: ArrayLike | None = None, ta
     spectrum = scipy.fft.rfft(gather.data, size, workers=workers)
     filtered = np.zeros_like(gather.data)
     for limits, share in zip(bands, np.eye(len(bands))):
-        passed = spectrum * band_response(frequency, limits, taper).astype(gather.dtype)
+        passed = spectrum * band_response(frequency, limits, rolloff).astype(gather.dtype)
         weight = np.interp(gather.time, times, share).astype(gather.dtype)
         filtered += weight * scipy.fft.irfft(passed, size, workers=workers)[..., : gather.n_samples]
     return gather.with_data(filtered * gather.live)
 
 
-def band_response(frequency: np.ndarray, band: tuple[float, float], taper: float = 0.5) -> np.ndarray:
-    """Return weights that are 1 within a band and fall to 0 over `taper` octaves on either side."""
+def band_response(frequency: np.ndarray, band: tuple[float, float], rolloff: float = 0.5) -> np.ndarray:
+    """Return weights that are 1 within a band and fall to 0 over `rolloff` octaves on either side."""
     low, high = band
-    below, above = low * (1 - 2**-taper), high * (2**taper - 1)
+    below, above = low * (1 - 2**-rolloff), high * (2**rolloff - 1)
     return (1 - ramp(low - frequency, below)) * (1 - ramp(frequency - high, above))

@@ -16,7 +16,7 @@ METHODS = {
     "predictive_decon": {"lag": 0.02, "length": 0.04, "period": 0.1},
     "taup_decon": {"water_depth": 90},
     "radial_decon": {"water_depth": 90},
-    "radial_filter": {"reject": (300, 1300), "agc": 0.2},
+    "radial_filter": {"reject": (300, 1300), "agc_length": 0.2},
     "fx_decon": {},
 }
 DATA = np.random.default_rng(0).standard_normal((21, 151)).astype("float32")

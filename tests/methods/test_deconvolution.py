@@ -81,7 +81,7 @@ def test_gates_follow_moveout():
         ({"lag": 120}, "longer than the trace"),
         ({"design": (500, 2000)}, "seconds"),
         ({"design": (1, 1.05)}, "must cover"),
-        ({"mix": 4}, "odd"),
+        ({"n_mixed": 4}, "odd"),
         ({"prewhitening": 1}, "percentage"),
     ],
 )

@@ -49,7 +49,7 @@ def test_predicting_the_ends_and_dead_traces_beats_the_bare_filter():
 def test_agc_keeps_a_loud_trace_from_smearing():
     gather, signal = shot(SIDE)
     loud = gather.with_data(gather.data + 100 * np.eye(60)[30][:, None] * np.sin(90 * TIME))
-    plain, balanced = (od.fk_filter(loud, reject=FAN, agc=agc).signal.data[:28] for agc in (None, 1.0))
+    plain, balanced = (od.fk_filter(loud, reject=FAN, agc_length=agc).signal.data[:28] for agc in (None, 1.0))
     assert snr(signal[:28], balanced) > snr(signal[:28], plain) + 20
 
 

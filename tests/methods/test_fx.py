@@ -64,4 +64,4 @@ def test_threads_do_not_change_the_result():
 
 def test_a_window_too_narrow_for_the_taps():
     with pytest.raises(ValueError, match="at least 13 traces"):
-        od.fx_decon(NOISY, window=(10, 0.2), taps=6)
+        od.fx_decon(NOISY, window=(10, 0.2), n_taps=6)

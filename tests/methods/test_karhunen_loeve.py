@@ -34,7 +34,7 @@ def test_the_kl_stack_drops_a_noisy_trace_and_keeps_amplitude_under_the_mute():
     assert kl[140:190].std() < 0.5 * plain[140:190].std()
 
 
-@pytest.mark.parametrize("options", [{}, {"traces": 40, "length": 0.4}])
+@pytest.mark.parametrize("options", [{}, {"n_traces": 40, "length": 0.4}])
 def test_peg_legs_go_despite_rough_picks_and_a_crossing_primary_stays(options):
     trace = np.arange(100)[:, None]
     horizon = 0.4 + 0.08 * np.sin(trace / 14)

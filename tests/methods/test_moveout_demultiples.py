@@ -33,9 +33,9 @@ def cmp(offset=OFFSET):
         (partial(FK, method="multiple"), 7),
         (partial(FK, method="primary"), 4),
         (KL, 13),
-        (partial(KL, aperture=None), 10),
+        (partial(KL, spread_fraction=None), 10),
         (MODEL, 14),
-        (partial(MODEL, aperture=None), 10),
+        (partial(MODEL, spread_fraction=None), 10),
     ],
 )
 def test_multiples_go(method, floor, offset):
@@ -71,9 +71,9 @@ def test_fk_refuses_swapped_velocities_and_warns_of_close_ones():
 def test_the_global_models_are_the_stack_and_the_truncated_svd():
     gather, _ = cmp()
     flat = od.processing.nmo_correct(gather, velocity=1500, max_stretch=None)
-    assert snr(od.processing.stack(flat).data[0, :600], MODEL(gather, aperture=None).model[7, :600]) > 100
+    assert snr(od.processing.stack(flat).data[0, :600], MODEL(gather, spread_fraction=None).model[7, :600]) > 100
     u, s, vt = np.linalg.svd(flat.data, full_matrices=False)
-    assert snr(u[:, :3] * s[:3] @ vt[:3], KL(gather, aperture=None, rank=3).model) > 100
+    assert snr(u[:, :3] * s[:3] @ vt[:3], KL(gather, spread_fraction=None, rank=3).model) > 100
 
 
 def test_a_low_cut_model_leaves_low_frequencies_alone():

@@ -25,7 +25,7 @@ def test_a_fan_rejects_its_side(side, gains):
 
 
 def test_the_taper_lies_outside_the_fan():
-    fan = od.operators.FKFilter((50, 250), **AXES, keep=(500, 1000), taper=0.2)
+    fan = od.operators.FKFilter((50, 250), **AXES, keep=(500, 1000), rolloff=0.2)
     column = fan.response[:, np.searchsorted(fan.frequency, 10)]
     at = dict(zip(np.rint(1000 * fan.wavenumber), column))
     assert [at[k] for k in (8, 9, 10, 20, 22, 24)] == pytest.approx([0, 0.5, 1, 1, 0.5, 0], abs=1e-6)
@@ -39,7 +39,7 @@ def test_a_polygon_and_a_band_select_their_part_of_the_plane():
 
 
 def test_aliased_noise_needs_moveout_or_wrapping():
-    aliased, fan = beam(400, 32), {"reject": (300, 550), "taper": 0.1}  # 0.08 cycles/m, past the Nyquist 0.05.
+    aliased, fan = beam(400, 32), {"reject": (300, 550), "rolloff": 0.1}  # 0.08 cycles/m, past the Nyquist 0.05.
     assert gain(aliased, **fan) > 0.99
     assert gain(aliased, **fan, wrap=True) < 0.01
     assert gain(aliased, **fan, moveout_velocity=400) < 0.01

@@ -40,7 +40,7 @@ def noah_demultiple(
     norm : {"l1", "l2"}, optional
         The norm of the result that the estimate minimises.
     length : float, optional
-        The length in s of the filter that undoes the wavelet. By default 3.5 dominant periods.
+        The length in s of the filter that undoes the wavelet. By default as for `srme`.
     start_time : float, array_like or callable, optional
         Time in s above which nothing is subtracted: one value, one a trace, or a function of the gather.
 
@@ -71,7 +71,7 @@ def noah_demultiple(
     times = start_times(gather, start_time)
     surface = SurfaceOperator.checked(gather, water_velocity=1500.0, ghosts="one", wavelet=wavelet)
     if wavelet is None:
-        predict = TracePredictor(gather, surface, extra=filter_lags(gather, length))
+        predict = TracePredictor(gather, surface, extra=filter_lags(gather, length, surface.water_velocity))
         primaries, solution = eliminate(predict, gather.data, passes=passes, tolerance=tolerance, norm=norm)
         return Separation.from_signal(gather, primaries, start_time=times, solution=solution)
     return Separation.from_signal(gather, _recursion(gather, surface), start_time=times)

@@ -15,7 +15,7 @@ from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.traces import Traces
 from opdemult.methods.adaptive import adaptive_subtract
 from opdemult.methods.matching import KNEES, spread
-from opdemult.methods.surface_operator import Spectrum, SurfaceOperator, Wavelet
+from opdemult.methods.surface_operator import Spectrum, SurfaceOperator, Wavelet, floor_time
 from opdemult.methods.surface_prediction import first_estimate
 from opdemult.methods.surface_predictors import Predictor, predictor_for
 from opdemult.operators.matching import MatchingFilter
@@ -23,6 +23,8 @@ from opdemult.processing.line_grid import LineGrid
 
 # The filter inverts a wavelet, so it is longer and less damped than one that only corrects a prediction.
 FILTER_PERIODS = 3.5
+FIRST_FILTER_PERIODS = 1.2
+CORRECTION_PERIODS = 0.4
 PREWHITENING = 1e-7
 LONGEST_LAG = 100
 FITTED_SAMPLES = 400_000
@@ -65,7 +67,8 @@ def srme(
     norm : {"l1", "l2"}, optional
         The norm of the result that the filter minimises. L1 spares primaries that overlap multiples.
     length : float, optional
-        The length in s of the filter that undoes the wavelet. By default 3.5 dominant periods.
+        The length in s of the filter that undoes the wavelet. By default 3.5 dominant periods, or less in shallow
+        water.
     window : tuple of float, optional
         End with local corrections in windows of (traces, seconds). They absorb what a 2-D prediction misses in field
         data, at some cost to the primaries. By default one filter serves the whole line.
@@ -121,20 +124,26 @@ def srme(
     if window is not None:
         checks.window(window, line.shape, line.dt)
     surface = SurfaceOperator.checked(line, water_velocity=water_velocity, ghosts=ghosts, wavelet=wavelet)
-    half = filter_lags(line, length if length is not None or wavelet is None else 0.0)
+    half = filter_lags(line, length if length is not None or wavelet is None else 0.0, surface.water_velocity)
     predict = predictor_for(line, surface, grid=grid, band=band, point_source=point_source, extra=half)
     estimate, solution = eliminate(predict, first, passes=passes, tolerance=tolerance, norm=norm, progress=progress)
     multiples = np.subtract(line.data, estimate, out=estimate)
     if window is not None:
-        local = {"window": window, "length": min(0.4 * predict.spectrum.period, line.dt * (line.n_samples // 4))}
-        multiples = adaptive_subtract(line, line.with_data(multiples), norm=norm, start_time=times, **local).noise.data
+        short = min(CORRECTION_PERIODS * predict.spectrum.period, line.dt * (line.n_samples // 4))
+        matched = line.with_data(multiples)
+        multiples = adaptive_subtract(
+            line, matched, norm=norm, window=window, length=short, start_time=times
+        ).noise.data
     return Separation.from_noise(line, multiples, start_time=times, solution=solution)
 
 
-def filter_lags(data: Traces, length: float | None) -> int:
+def filter_lags(data: Traces, length: float | None, water_velocity: float) -> int:
     """Return the number of lags on each side of the filter that undoes the wavelet."""
     if length is None:
-        return min(round(FILTER_PERIODS * Spectrum.of(data).period / (2 * data.dt)), LONGEST_LAG, data.n_samples // 6)
+        period = Spectrum.of(data).period
+        # A filter that can advance the first multiple onto the floor reflection would subtract that too.
+        room = max(floor_time(data, water_velocity)[1] - 2 * period, period / 2)
+        return min(round(min(FILTER_PERIODS * period / 2, room) / data.dt), LONGEST_LAG, data.n_samples // 6)
     half = round(checks.number("length", length, minimum=0) / (2 * data.dt))
     if 2 * half >= data.n_samples:
         raise ValueError(f"length={length:g} s is longer than the traces; give it in seconds")
@@ -150,9 +159,10 @@ def eliminate(
     checks.choice("norm", norm, KNEES)
     checks.number("tolerance", tolerance, minimum=0)
     data, history, reason = predict.data.data, [1.0], "iterations"
+    started = primaries is not data
     size, kept = _distance(data, np.broadcast_to(data.dtype.type(0), data.shape)) or 1.0, np.zeros(0)
     for number in trange(checks.count("passes", passes), desc="passes", leave=False, disable=not progress):
-        estimate, taps = _subtract(predict, predict(primaries), norm)
+        estimate, taps = subtract_matched(predict, predict(primaries), norm, primaries if number or started else None)
         change = _distance(estimate, primaries) / size
         # The first filter is biased by the overstated high orders, so the second pass may well change more.
         if number >= 2 and change > max(history[-2:]) and change > tolerance:
@@ -172,7 +182,9 @@ def eliminate(
     return primaries, Solution(kept, np.array(history), reason)
 
 
-def _subtract(predict: Predictor, multiples: np.ndarray, norm: str) -> tuple[np.ndarray, np.ndarray]:
+def subtract_matched(
+    predict: Predictor, multiples: np.ndarray, norm: str, primaries: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
     """Fit one filter on a sample of the trusted traces, and subtract the filtered prediction from all."""
     data, extra = predict.data, predict.extra
     samples, live, multiples = (a.reshape(-1, a.shape[-1]) for a in (data.data, data.live, multiples))
@@ -180,10 +192,22 @@ def _subtract(predict: Predictor, multiples: np.ndarray, norm: str) -> tuple[np.
     if trusted.size == 0:
         return data.data.copy(), np.zeros(2 * extra + 1, data.dtype)
     fitted = trusted[spread(trusted.size, FITTED_SAMPLES // data.n_samples + 1)]
-    padded, recorded = (np.pad(a[fitted], ((0, 0), (0, extra))) for a in (samples, live))
+    target = samples[fitted]
+    # Even in L1, a long filter can shift a multiple onto a primary with the same moveout and subtract that. So the
+    # first filter is short, and later ones are not shown the primaries that stand out above the multiples.
+    if primaries is None:
+        half = min(extra, round(FIRST_FILTER_PERIODS * predict.spectrum.period / (2 * data.dt)))
+    else:
+        half, previous = extra, primaries.reshape(samples.shape)[fitted]
+        own, other = (predict.power(part / predict.scale) for part in (previous, target - previous))
+        target = target - previous * (own / (own + other + (1e-5 * own.max() or 1)))
+    padded, recorded = (np.pad(part, ((0, 0), (0, extra))) for part in (target, live[fitted]))
     sample = Gather(padded, dt=data.dt, live=recorded)
-    options = {"norm": norm, "window": "global", "length": 2 * extra * data.dt, "prewhitening": PREWHITENING}
-    taps = np.ravel(adaptive_subtract(sample, sample.with_data(multiples[fitted]), **options).model)
+    prediction = sample.with_data(multiples[fitted])
+    matched = adaptive_subtract(
+        sample, prediction, norm=norm, window="global", length=2 * half * data.dt, prewhitening=PREWHITENING
+    )
+    taps = np.pad(np.ravel(matched.model), extra - half)  # type: ignore[arg-type]
     estimate = np.empty_like(samples)
     for start in range(0, len(samples), TRACES_PER_BLOCK):
         rows = slice(start, start + TRACES_PER_BLOCK)

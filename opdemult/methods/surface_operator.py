@@ -20,7 +20,7 @@ Wavelet = Gather | ArrayLike | None
 # An imaginary frequency, in 1/s, that keeps the obliquity factor finite at grazing angles.
 GRAZING_DECAY = 2.0
 # The wavelet's inverse is steadied by this fraction of its peak power.
-WATER_LEVEL = 1e-6
+WATER_LEVEL = 1e-4
 # Frequencies with less of the data's peak power than this are 100 dB down in a product of two wavefields.
 NEGLIGIBLE_POWER = 1e-5
 ALIASED_ENERGY = 0.1
@@ -35,6 +35,7 @@ class SurfaceOperator:
     water_velocity: float
     n_ghosts: int
     wavelet: Gather | None
+    inverse_filter: Gather | None = None
 
     @classmethod
     def checked(cls, data: Traces, *, water_velocity: float, ghosts: Ghosts, wavelet: Wavelet) -> "SurfaceOperator":
@@ -50,9 +51,9 @@ class SurfaceOperator:
 
     def _inverse_wavelet(self, frequency: np.ndarray) -> np.ndarray | float:
         if self.wavelet is None:
-            return 1.0
+            return 1.0 if self.inverse_filter is None else _transform(self.inverse_filter, frequency)
         trace, dt = self.wavelet.data[0].astype(np.float64), self.wavelet.dt
-        spectrum = dt * (np.exp(-2j * np.pi * frequency * self.wavelet.time) @ trace)[:, None]
+        spectrum = dt * _transform(self.wavelet, frequency)
         peak = dt * np.abs(scipy.fft.rfft(trace, 4 * trace.size)).max()
         return spectrum.conj() / (np.abs(spectrum) ** 2 + WATER_LEVEL * peak**2)
 
@@ -73,7 +74,7 @@ class Spectrum:
         sample = np.arange(1, data.n_samples + 1)
         traces *= ramp(sample[::-1], 0.1 * data.n_samples) * ramp(sample, 4)
         power = (np.abs(scipy.fft.rfft(traces, 2 * data.n_samples)) ** 2).sum(axis=0)
-        power = power / power.max() if power.any() else np.ones_like(power)
+        power = power / power.max() if power.any() else np.eye(1, power.size)[0]
         return cls(scipy.fft.rfftfreq(2 * data.n_samples, data.dt), power)
 
     @property
@@ -101,25 +102,36 @@ def warn_of_aliasing(spectrum: Spectrum, band: tuple[float, float], spacing: flo
         )
 
 
-def warn_of_gap(data: Traces, offset: np.ndarray, velocity: float) -> None:
-    """Warn if the near-offset gap is wide beside the water depth, which the first strong arrival gives."""
-    distance = np.atleast_2d(np.where(data.live.any(axis=-1), np.abs(offset), np.inf))
+def floor_time(data: Traces, velocity: float) -> tuple[float, float]:
+    """Return the usual shortest offset in m, and the vertical time in s of the first strong arrival there."""
+    offset = getattr(data, "offset", None)
+    distance = np.where(data.live.any(axis=-1), 0.0 if offset is None else np.abs(offset), np.inf)
+    distance = distance.reshape(-1, 1 if offset is None else data.shape[-2])
     shots = np.flatnonzero(np.isfinite(distance).any(axis=1))
     if shots.size == 0:
-        return
+        return 0.0, np.inf
     nearest = shots, distance[shots].argmin(axis=1)
     size = np.abs(data.data.reshape(*distance.shape, -1)[nearest])
     arrival = np.median(data.time[(size >= 0.7 * size.max(axis=1, keepdims=True)).argmax(axis=1)])
-    gap = np.median(distance[nearest])
-    depth = np.sqrt(max((velocity * arrival) ** 2 - gap**2, 0)) / 2
-    if gap > WIDEST_GAP_IN_DEPTHS * depth:
+    gap = float(np.median(distance[nearest]))
+    return gap, float(np.sqrt(max(arrival**2 - (gap / velocity) ** 2, 0)))
+
+
+def warn_of_gap(data: Traces, velocity: float) -> None:
+    """Warn if the near-offset gap is wide beside the water depth."""
+    gap, time = floor_time(data, velocity)
+    if gap > WIDEST_GAP_IN_DEPTHS * (depth := velocity * time / 2):
         warnings.warn(
             f"the near-offset gap of {gap:g} m is too wide for water about {depth:.0f} m deep, so multiples will be "
             "poorly predicted; try closed_loop_srme or water_layer_demultiple. If the first strong arrival is the "
             "direct wave, mute it with processing.outer_mute",
             QualityWarning,
-            stacklevel=5,
+            stacklevel=4,
         )
+
+
+def _transform(trace: Gather, frequency: np.ndarray) -> np.ndarray:
+    return np.exp(-2j * np.pi * frequency * trace.time) @ trace.data.T
 
 
 def _as_trace(wavelet: Gather | ArrayLike, dt: float) -> Gather:

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 import scipy.fft
+import scipy.ndimage
 
 from opdemult.core import checks
-from opdemult.core.gather import Gather, require_offsets
+from opdemult.core.gather import Gather
 from opdemult.core.line import ShotLine
 from opdemult.core.tapers import ramp
 from opdemult.core.traces import Traces
-from opdemult.core.velocity import as_velocity
 from opdemult.methods.surface_operator import Spectrum, SurfaceOperator, warn_of_aliasing, warn_of_gap
 from opdemult.operators.multidimensional import MultidimensionalConvolution
+from opdemult.processing.gather_grid import GatherGrid
 from opdemult.processing.line_grid import LineGrid
 from opdemult.processing.line_source import to_line_source
-from opdemult.processing.offset_continuation import move_offsets
 from opdemult.processing.regularization import Regularization
 
 # A sum over the surface that stops abruptly diffracts, so the longest offsets and the ends of the line are tapered.
@@ -46,7 +46,7 @@ class Predictor:
     @property
     def trusted(self) -> np.ndarray:
         """Which traces have had shots fired over all their bounce points."""
-        return self.data.live.any(axis=-1)
+        return np.asarray(self.data.live.any(axis=-1))
 
     def __call__(self, primaries: np.ndarray) -> np.ndarray:
         """Return the multiples, divided by `scale` if the wavelet is not known."""
@@ -54,6 +54,10 @@ class Predictor:
         if self.surface.wavelet is not None:
             multiples *= self.scale
         return self.uncondition(multiples)
+
+    def power(self, samples: np.ndarray) -> np.ndarray:
+        """Return the squared envelope: the squares, smoothed over about half a period."""
+        return scipy.ndimage.gaussian_filter1d(samples**2, self.spectrum.period / (4 * self.data.dt), truncate=2.5)
 
     def condition(self, samples: np.ndarray) -> np.ndarray:
         """Return what the 2-D theory applies to: the live samples, as a line source would give them."""
@@ -77,22 +81,21 @@ class Predictor:
         raise NotImplementedError
 
     def _spectral_product(self, primaries: np.ndarray, data: np.ndarray, spacing: float | None) -> np.ndarray:
-        """Convolve traces in time and, given their spacing, over offsets that are mirrored about the first."""
+        """Convolve traces in time and, given their spacing, over offsets with zero in the middle."""
         dt, t0, length = self.data.dt, self.data.t0, self.data.n_samples + self.extra
         n_fft = scipy.fft.next_fast_len(2 * length + int(abs(t0) / dt), real=True)
         frequency = scipy.fft.rfftfreq(n_fft, dt)
         first, second = (scipy.fft.rfft(part, n_fft) for part in (primaries, data / self.scale))
         wavenumber = np.zeros(1)
         if spacing is not None:
-            # The Fourier transform of an even function is a cosine transform of its half.
-            size = scipy.fft.next_fast_len(max(2 * len(data), 256)) + 1
-            first, second = (scipy.fft.dct(part, type=1, n=size, axis=0) for part in (first, spacing * second))
-            wavenumber = np.linspace(0, np.pi / spacing, size)
+            size = scipy.fft.next_fast_len(max(2 * len(data), 512))
+            first, second = (scipy.fft.fft(part, size, axis=0) for part in (first, spacing * second))
+            wavenumber = 2 * np.pi * scipy.fft.fftfreq(size, spacing)
         factor = dt * self.surface(frequency[:, None], wavenumber).T * np.exp(-2j * np.pi * frequency * t0)
         factor *= (frequency >= self.band[0]) & (frequency <= 1.000001 * self.band[1])
         product = first * (second * factor.astype(second.dtype))
         if spacing is not None:
-            product = scipy.fft.idct(product, type=1, axis=0)[: len(data)]
+            product = scipy.fft.ifft(product, axis=0)[len(data) // 2 :][: len(data)]
         return scipy.fft.irfft(product, n_fft)[:, :length]
 
 
@@ -107,32 +110,16 @@ class GatherPredictor(Predictor):
     """Over flat layers all shots are alike, so the sum over the surface is a product in f-k."""
 
     def __init__(self, gather: Gather, surface: SurfaceOperator, *, spacing: float | None, **options: Any) -> None:
-        offset = require_offsets(gather, min_traces=4)
+        widest = np.inf if spacing is None else checks.positive("grid", spacing)
+        self._grid = GatherGrid(gather, velocity=surface.water_velocity, widest=widest)
         super().__init__(gather, surface, **options)
-        self._distance = np.abs(offset)
-        self.spacing = checks.positive("grid", np.median(np.diff(np.unique(offset))) if spacing is None else spacing)
-        self._node = np.rint(self._distance / self.spacing).astype(int)
-        if self._node.max() > 100 * gather.n_traces:
-            raise ValueError(
-                f"offsets reach {self._distance.max():g} m, far beyond {gather.n_traces} traces {self.spacing:g} m "
-                "apart; look for a wild offset, or give a wider grid"
-            )
-        self._grid = self.spacing * np.arange(self._node.max() + 1)
-        self._donor = np.where(self.trusted, np.abs(self._grid[:, None] - self._distance), np.inf).argmin(axis=1)
-        self._velocity = as_velocity(surface.water_velocity)
-        warn_of_aliasing(self.spectrum, self.band, self.spacing, surface.water_velocity)
-        warn_of_gap(gather, offset, surface.water_velocity)
-
-    def _on_grid(self, samples: np.ndarray) -> np.ndarray:
-        traces = samples[self._donor]
-        move_offsets(traces, self._distance[self._donor], self._grid, self.data, self._velocity)
-        return traces * _offset_taper(np.arange(len(traces)), len(traces) - 1)[:, None].astype(traces.dtype)
+        reach = self._grid.offset.size // 2
+        self._taper = _offset_taper(np.abs(np.arange(-reach, reach + 1)), reach)[:, None].astype(gather.dtype)
+        warn_of_aliasing(self.spectrum, self.band, self._grid.spacing, surface.water_velocity)
 
     def _predict(self, primaries: np.ndarray) -> np.ndarray:
-        traces = self._spectral_product(self._on_grid(primaries), self._on_grid(self._recorded), self.spacing)
-        traces = traces[self._node]
-        move_offsets(traces, self._grid[self._node], self._distance, self.data, self._velocity)
-        return traces
+        first, second = (self._taper * self._grid.to_grid(samples) for samples in (primaries, self._recorded))
+        return self._grid.from_grid(self._spectral_product(first, second, self._grid.spacing))
 
 
 class LinePredictor(Predictor):
@@ -157,12 +144,18 @@ class LinePredictor(Predictor):
     @property
     def trusted(self) -> np.ndarray:
         """Which traces have had shots fired over all their bounce points, or failing any, the live ones."""
-        line, alive = self.data, super().trusted
-        clearance = np.minimum(line.midpoint - line.source_x.min(), line.source_x.max() - line.midpoint)
-        covered = alive & (clearance - np.abs(line.offset) / 2 >= 0.7 * self._end_taper)
-        return covered if covered.sum() >= min(alive.sum() / 20, line.shape[1]) else alive
+        sources = self.data.source_x[:, None]
+        return self.covered(sources, self.data.receiver_x, super().trusted, margin=0.7 * self._end_taper)
 
-    def convolution(self, kernel: np.ndarray, **options: Any) -> MultidimensionalConvolution:
+    def covered(self, source_x: np.ndarray, receiver_x: np.ndarray, among: np.ndarray, *, margin: float) -> np.ndarray:
+        """Return those of some traces that lie between the first shot and the last, or all if too few do."""
+        low, high = self.data.source_x.min() + margin - 1e-3, self.data.source_x.max() - margin + 1e-3
+        inside = among & (np.minimum(source_x, receiver_x) >= low) & (np.maximum(source_x, receiver_x) <= high)
+        return inside if inside.sum() >= min(among.sum() / 20, among.shape[1]) else among
+
+    def convolution(
+        self, kernel: np.ndarray, surface: SurfaceOperator, shots: slice | None = None
+    ) -> MultidimensionalConvolution:
         """Return the operator that adds a leg through this kernel, which is on the grid."""
         return MultidimensionalConvolution(
             kernel,
@@ -171,8 +164,8 @@ class LinePredictor(Predictor):
             dx=self.grid.spacing,
             banded=self.grid.banded,
             band=self.band,
-            wavenumber_filter=self.surface,
-            **options,
+            wavenumber_filter=surface,
+            shots=shots,
         )
 
     def _predict(self, primaries: np.ndarray) -> np.ndarray:
@@ -181,6 +174,7 @@ class LinePredictor(Predictor):
         for shots, under in blocks:
             bounce = self._kept or self.convolution(
                 self._on_grid(self._recorded, under, self.second_leg / self.scale),
+                self.surface,
                 shots=slice(shots.start - under.start, shots.stop - under.start),
             )
             self._kept = bounce if len(blocks) == 1 else None
@@ -209,13 +203,15 @@ class LinePredictor(Predictor):
 
 def predictor_for(data: Any, surface: SurfaceOperator, *, grid: Any, **options: Any) -> Predictor:
     """Return the predictor that suits a line or a gather."""
+    predictor: Predictor
     if isinstance(data, ShotLine):
         predictor = LinePredictor(data, surface, grid=grid, **options)
-        warn_of_gap(data, data.offset, surface.water_velocity)
-        return predictor
-    if data.offset is None:
+    elif data.offset is None:
         raise ValueError("this method needs offsets, but the gather has none; for stacked traces use noah_demultiple")
-    return GatherPredictor(data, surface, spacing=grid, **options)
+    else:
+        predictor = GatherPredictor(data, surface, spacing=grid, **options)
+    warn_of_gap(data, surface.water_velocity)
+    return predictor
 
 
 def _offset_taper(nodes: np.ndarray, reach: int) -> np.ndarray:

@@ -19,8 +19,9 @@ def donor_weights(recorded: np.ndarray, n_traces: int, grid: LineGrid) -> scipy.
     known = (np.diff(weights.indptr) > 0).reshape(recorded.shape)
     cell = np.arange(recorded.size).reshape(recorded.shape)
     source, filled = cell.copy(), known.copy()
-    for step in range(1, grid.gap // 2 + 2):
-        here, outward = np.s_[step:, : -2 * step], np.s_[:-step, 2 * step :]
+    # An odd step moves the midpoint by half a node. Only a grid finer than the receivers comes to need one.
+    for step in (*range(2, grid.gap + 4, 2), *range(1, grid.gap + 4, 2)):
+        here, outward = np.s_[step // 2 :, :-step], np.s_[: max(len(recorded) - step // 2, 0), step:]
         take = ~filled[here] & known[outward]
         source[here][take] = cell[outward][take]
         filled[here] |= take

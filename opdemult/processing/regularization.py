@@ -145,6 +145,23 @@ class Regularization:
         out[np.unravel_index(which, out.shape[:2])] = traces
         return out
 
+    def reciprocal(self, data: np.ndarray) -> np.ndarray:
+        """Swap sources and receivers.
+
+        Parameters
+        ----------
+        data : numpy.ndarray, shape (n_nodes, n_columns, n_samples)
+            Samples on the grid.
+        """
+        samples = self._require_shape(data, self.offset.shape)
+        if not self.grid.banded:
+            return samples.swapaxes(0, 1).copy()
+        shot, column = np.arange(len(self.x))[:, None], np.arange(self.offset.shape[1])
+        receiver = shot + column - self.grid.reach
+        swapped = samples[receiver % len(self.x), column[::-1]]
+        swapped[(receiver < 0) | (receiver >= len(self.x))] = 0
+        return swapped
+
     def _plan(
         self, alive: np.ndarray, lag: np.ndarray, grid_lag: np.ndarray
     ) -> tuple[scipy.sparse.csr_array, np.ndarray]:

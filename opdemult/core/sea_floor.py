@@ -41,10 +41,8 @@ class SeaFloor:
         return shortest
 
 
-def as_sea_floor(water_depth: WaterDepth | SeaFloor) -> SeaFloor:
+def as_sea_floor(water_depth: WaterDepth) -> SeaFloor:
     """Check a depth, or a pair of arrays (x, depth) in any order of x."""
-    if isinstance(water_depth, SeaFloor):
-        return water_depth
     if not isinstance(water_depth, tuple | list) and np.ndim(water_depth) == 0:
         x, depth = np.zeros(1), np.array([checks.number("water_depth", water_depth)])
     elif len(water_depth) == 2 and all(np.ndim(item) == 1 for item in water_depth):  # type: ignore[arg-type, union-attr]

@@ -16,7 +16,7 @@ from opdemult.solvers.blockwise import solve_blockwise
 FIT_GATHERS = 32
 FIT_SAMPLES = 150_000
 PASSES = 8
-PREWHITENING = 1e-4
+COMMON_PREWHITENING = 1e-4
 # Three taps can scale a wavelet, turn its phase and tilt its spectrum, which is all that a change of angle does.
 SLOWNESS_TAPS = 3
 # The filters are smooth in slowness, so they reach only a few traces and samples beyond a gather.
@@ -39,7 +39,7 @@ class SlownessMatching:
         The sample interval, and the velocity of the slowest wave.
     frequency : float
         The data's highest frequency in Hz, which sets how close the taps are.
-    n_slownesses, length, time_window, norm, damping
+    n_slownesses, length, window_length, norm, prewhitening
         As in `water_layer_demultiple`.
     """
 
@@ -48,9 +48,9 @@ class SlownessMatching:
     frequency: float
     n_slownesses: int
     length: float
-    time_window: float | None
+    window_length: float | None
     norm: str
-    damping: float
+    prewhitening: float
 
     def match(
         self, data: np.ndarray, predictions: Sequence[np.ndarray], live: np.ndarray, *, dx: float, wanted: ArrayLike
@@ -60,7 +60,7 @@ class SlownessMatching:
         The arrays are (n_gathers, n_traces, n_samples), with traces `dx` m apart.
         """
         waves = _PlaneWaves(data.shape[1:], dx, self, data.dtype)
-        count = 1 if self.time_window is None else round(2 * data.shape[2] * self.dt / self.time_window) + 1
+        count = 1 if self.window_length is None else round(2 * data.shape[2] * self.dt / self.window_length) + 1
         windows = _hats(np.linspace(0, 1, data.shape[2]), count)
         filters = self._fit(data, predictions, live, waves, windows)
         responses = np.einsum("wpsf,skf->wpkf", waves.transfer(filters), waves.blend)
@@ -102,13 +102,13 @@ class SlownessMatching:
 
         target, used = thin(data[chosen]), thin(live[chosen])
         knee = KNEES[self.norm] * rms(target * used)
-        common, left = _solve([thin(p[chosen]) for p in predictions], target, used, n_taps, knee, PREWHITENING**0.5)
+        common, left = _solve([thin(p[chosen]) for p in predictions], target, used, n_taps, knee, COMMON_PREWHITENING)
         bands = []
         for prediction, taps in zip(predictions, common):
             spectrum = waves.split(prediction[chosen]) * waves.transfer(taps, stride)
             bands += [thin(waves.join(spectrum * blend)) for blend in waves.blend]
         for window, out in zip(windows, filters):
-            own, _ = _solve(bands, left, used * window[::stride], SLOWNESS_TAPS, knee, self.damping)
+            own, _ = _solve(bands, left, used * window[::stride], SLOWNESS_TAPS, knee, self.prewhitening)
             own[:, SLOWNESS_TAPS // 2] += 1
             for (term, slowness), taps in zip(np.ndindex(out.shape[:2]), own):
                 out[term, slowness, ::stride] = np.convolve(common[term], taps)
@@ -150,7 +150,7 @@ def _hats(position: np.ndarray, count: int) -> np.ndarray:
 
 
 def _solve(
-    columns: list[np.ndarray], data: np.ndarray, weight: np.ndarray, n_taps: int, knee: float, damping: float
+    columns: list[np.ndarray], data: np.ndarray, weight: np.ndarray, n_taps: int, knee: float, prewhitening: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return filters and what they leave. All are damped alike, so a slowness without multiples gets no filter."""
     used, left = weight > 0, data.copy()
@@ -166,7 +166,7 @@ def _solve(
 
     op = pylops.MatrixMult(matrix.T)
     filters = solve_blockwise(
-        op, data[used], normal_matrix, weight=weight[used], knee=knee, damping=damping, passes=PASSES
+        op, data[used], normal_matrix, weight=weight[used], knee=knee, damping=prewhitening**0.5, passes=PASSES
     ).model
     left[used] -= filters @ matrix
     return filters.reshape(-1, n_taps), left

@@ -23,7 +23,7 @@ def predict_water_layer_multiples(
     form: str = "shot",
     ghosts: Ghosts = True,
     point_source: bool = False,
-    floor_window: float | None = None,
+    floor_length: float | None = None,
     grid: LineGrid | float | None = None,
 ) -> list[Data]:
     r"""Predict the water-layer multiples and peg-legs that a perfectly reflecting floor would give.
@@ -44,8 +44,8 @@ def predict_water_layer_multiples(
         Whether the source and receiver ghosts are still in the data: both, the source's or neither.
     point_source : bool, optional
         The data spread in three dimensions, as field data do. They are corrected to a line source and back.
-    floor_window : float, optional
-        How long the floor reflection lasts on each side of its arrival, in s. By default 1.5 dominant periods.
+    floor_length : float, optional
+        Length in s of the mute of the floor reflection, centred on its arrival. By default 3 dominant periods.
     grid : LineGrid or float, optional
         The grid to work on, or its spacing in m. By default it is fitted to the positions.
 
@@ -72,7 +72,7 @@ def predict_water_layer_multiples(
     >>> round(float(shot.time[receiver_side.data[0].argmin()]), 2)
     0.53
     """
-    water = WaterModel.checked(data, water_depth, water_velocity, method, form, ghosts, point_source, floor_window)
+    water = WaterModel.checked(data, water_depth, water_velocity, method, form, ghosts, point_source, floor_length)
     terms = [np.zeros_like(data.data) for _ in range(1 if water.one_sided else 3)]
     for run in runs(data, water, grid=grid):
         for term, out in zip(run.terms, terms):
@@ -90,15 +90,15 @@ def water_layer_demultiple(
     form: str = "shot",
     ghosts: Ghosts = True,
     point_source: bool = False,
-    floor_window: float | None = None,
+    floor_length: float | None = None,
     grid: LineGrid | float | None = None,
     length: float = 0.04,
     n_slownesses: int = 9,
     separate_sides: bool = False,
-    time_window: float | None = None,
+    window_length: float | None = None,
     shots_per_fit: int = SHOTS_PER_RUN,
     norm: str = "l1",
-    damping: float = 0.02,
+    prewhitening: float = 4e-4,
     start_time: StartTime = None,
     progress: bool = False,
 ) -> Separation[Data]:
@@ -121,8 +121,8 @@ def water_layer_demultiple(
         Whether the source and receiver ghosts are still in the data: both, the source's or neither.
     point_source : bool, optional
         The data spread in three dimensions, as field data do. They are corrected to a line source and back.
-    floor_window : float, optional
-        How long the floor reflection lasts on each side of its arrival, in s. By default 1.5 dominant periods.
+    floor_length : float, optional
+        Length in s of the mute of the floor reflection, centred on its arrival. By default 3 dominant periods.
     grid : LineGrid or float, optional
         The grid to work on, or its spacing in m. By default it is fitted to the positions.
     length : float, optional
@@ -132,14 +132,14 @@ def water_layer_demultiple(
     separate_sides : bool, optional
         Give the source and the receiver side a filter each, for when one is much the better sampled. By default they
         share one, since they meet the same floor; that leaves less freedom to fit primaries.
-    time_window : float, optional
+    window_length : float, optional
         Refit in overlapping windows of this length in s. By default one fit serves the whole record.
     shots_per_fit : int, optional
         About how many shots share their filters. Fewer follow a changing floor, but remove more of the primaries.
     norm : {"l1", "l2"}, optional
         The norm of the result that the filters minimise. L1 spares primaries that overlap multiples.
-    damping : float, optional
-        Holds the filters of all slownesses and windows to a common one, relative to the size of the terms.
+    prewhitening : float, optional
+        The fraction of the terms' energy that holds the filters of all slownesses and windows to a common one.
     start_time : float, array_like or callable, optional
         Time in s above which nothing is subtracted: one value, one a trace, or a function of the data.
     progress : bool, optional
@@ -182,16 +182,16 @@ def water_layer_demultiple(
     """
     from tqdm.auto import tqdm
 
-    water = WaterModel.checked(data, water_depth, water_velocity, method, form, ghosts, point_source, floor_window)
+    water = WaterModel.checked(data, water_depth, water_velocity, method, form, ghosts, point_source, floor_length)
     times, duration = start_times(data, start_time), data.n_samples * data.dt
     if checks.number("length", length, minimum=0) > max(duration, 1):
         raise ValueError(f"length={length:g} s is longer than the traces; give it in seconds")
     if (
-        time_window is not None
-        and not 4 * max(length, data.dt) <= checks.positive("time_window", time_window) <= duration
+        window_length is not None
+        and not 4 * max(length, data.dt) <= checks.positive("window_length", window_length) <= duration
     ):
         raise ValueError(
-            f"time_window={time_window:g} must lie between 4 filter lengths and the record's {duration:g} s"
+            f"window_length={window_length:g} must lie between 4 filter lengths and the record's {duration:g} s"
         )
     matching = SlownessMatching(
         dt=data.dt,
@@ -199,9 +199,9 @@ def water_layer_demultiple(
         frequency=water.frequency,
         n_slownesses=checks.count("n_slownesses", n_slownesses),
         length=length,
-        time_window=time_window,
+        window_length=window_length,
         norm=checks.choice("norm", norm, KNEES),
-        damping=checks.number("damping", damping, minimum=1e-4),
+        prewhitening=checks.number("prewhitening", prewhitening, minimum=1e-8),
     )
     shots = checks.count("shots_per_fit", shots_per_fit)
     noise, filters = np.zeros_like(data.data), []

@@ -18,7 +18,7 @@ from opdemult.methods.surface_operator import ALIASED_ENERGY, WIDEST_GAP_IN_DEPT
 from opdemult.processing.line_source import to_line_source
 from opdemult.processing.water_depth import pick_water_depth
 
-FLOOR_PERIODS = 1.5
+FLOOR_PERIODS = 3.0
 STEEPEST_COSINE = 0.9  # A dip of 25 degrees brings the first multiple forward by this factor.
 
 
@@ -32,7 +32,7 @@ class WaterModel:
     locally_flat: bool
     ghosts: Ghosts
     point_source: bool
-    floor_window: float
+    floor_length: float
     spectrum: Spectrum
     frequency: float
 
@@ -46,7 +46,7 @@ class WaterModel:
         form: str,
         ghosts: Ghosts,
         point_source: bool,
-        floor_window: float | None,
+        floor_length: float | None,
     ) -> "WaterModel":
         """Build it from a user's options."""
         data = gather_or_line(traces)
@@ -56,10 +56,10 @@ class WaterModel:
         locally_flat = checks.choice("form", form, ("shot", "cmp")) == "cmp" and isinstance(data, ShotLine)
         ghost_count(ghosts)
         window = (
-            FLOOR_PERIODS * spectrum.period if floor_window is None else checks.positive("floor_window", floor_window)
+            FLOOR_PERIODS * spectrum.period if floor_length is None else checks.positive("floor_length", floor_length)
         )
-        if floor_window is not None and window > 2:
-            raise ValueError(f"floor_window={window:g} looks like milliseconds; give it in seconds")
+        if floor_length is not None and window > 2:
+            raise ValueError(f"floor_length={window:g} looks like milliseconds; give it in seconds")
         if water_depth is None:
             # Silence has no floor to pick, and no multiples at any depth.
             silent_depth = velocity * max(data.time[-1], data.dt) / 4
@@ -95,8 +95,8 @@ class WaterModel:
         """Undo `as_line_source` on multiples, and clear the times before any can arrive. It may work in place."""
         if self.point_source:
             samples = to_line_source(samples, data.dt, data.t0, self.velocity, inverse=True)
-        earliest = STEEPEST_COSINE * 4 * self.floor.depth.min() / self.velocity - self.floor_window
-        samples *= ramp(data.time - earliest + self.floor_window, self.floor_window).astype(samples.dtype)
+        earliest = STEEPEST_COSINE * 4 * self.floor.depth.min() / self.velocity
+        samples *= ramp(data.time - earliest + self.floor_length, self.floor_length / 2).astype(samples.dtype)
         return np.multiply(samples, data.live, out=samples)
 
 

@@ -87,12 +87,13 @@ def _three_terms(
     return terms
 
 
-def _mute_floor(traces: np.ndarray, time: np.ndarray, floor_time: np.ndarray, window: float) -> np.ndarray:
+def _mute_floor(traces: np.ndarray, time: np.ndarray, floor_time: np.ndarray, length: float) -> np.ndarray:
     """Remove the floor reflection in place. Deeper reflections that overtake it at long offsets are kept."""
+    fade = length / 4
     for shot, arrival in zip(traces, floor_time):
-        near = slice(*np.searchsorted(time, [arrival.min() - 1.25 * window, arrival.max() + 1.25 * window]))
+        near = slice(*np.searchsorted(time, [arrival.min() - length, arrival.max() + length]))
         distance = np.abs(time[near] - arrival[:, None]).astype(traces.dtype)
-        shot[:, near] *= ramp(distance - 0.75 * window, window / 2)
+        shot[:, near] *= ramp(distance - length / 2 + fade / 2, fade)
     return traces
 
 
@@ -105,7 +106,7 @@ def _gather_run(gather: Gather, water: WaterModel, grid: GatherGrid, fitted: np.
     lag = np.rint(grid.offset / grid.spacing).astype(int)[None]
     tapered = data * edge_taper(np.ones(lag.shape, bool), 1, gather.dtype)
     floor_time = np.hypot(grid.offset, 2 * depth)[None] / water.velocity
-    mute = partial(_mute_floor, time=gather.time, floor_time=floor_time, window=water.floor_window)
+    mute = partial(_mute_floor, time=gather.time, floor_time=floor_time, length=water.floor_length)
     terms = _three_terms(tapered, trip, None if water.one_sided else trip, mute, slice(None))
     on_grid = np.zeros(data.shape, bool)
     np.logical_or.at(on_grid[0], grid.node, fitted)
@@ -156,7 +157,7 @@ class _Line:
             receiver_x,
             n_samples=line.n_samples,
             dt=line.dt,
-            water_depth=water.floor,
+            water_depth=(water.floor.x, water.floor.depth),
             water_velocity=water.velocity,
             locally_flat=water.locally_flat,
             ghosts=water.ghosts,
@@ -167,7 +168,7 @@ class _Line:
         floor_time = water.floor.path_length(source_x[:, None], receiver_x) / water.velocity
 
         def mute(traces: np.ndarray) -> np.ndarray:
-            return _mute_floor(np.multiply(traces, along, out=traces), line.time, floor_time, water.floor_window)
+            return _mute_floor(np.multiply(traces, along, out=traces), line.time, floor_time, water.floor_length)
 
         terms = _three_terms(data, trip(side="receiver"), None if water.one_sided else trip(side="source"), mute, kept)
         lag = self._grid_lag[start:stop, columns]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from opdemult.core import checks
 from opdemult.core.ghosts import Ghosts, ghost_count
-from opdemult.core.sea_floor import SeaFloor, WaterDepth, as_sea_floor
+from opdemult.core.sea_floor import WaterDepth, as_sea_floor
 from opdemult.core.threads import run_in_blocks
 from opdemult.operators.base import Operator
 from opdemult.operators.floor_matrices import IrregularFloor, LocallyFlatFloor, hankel_table
@@ -92,7 +92,7 @@ class WaterLayer(Operator):
         *,
         n_samples: int,
         dt: float,
-        water_depth: WaterDepth | SeaFloor,
+        water_depth: WaterDepth,
         water_velocity: float = 1500.0,
         side: str = "receiver",
         locally_flat: bool = False,

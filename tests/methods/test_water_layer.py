@@ -64,7 +64,7 @@ def test_three_terms_remove_the_peg_legs_that_one_side_leaves():
         {"water_depth": (SLOPE[0], SLOPE[1] + 5)},
         {"separate_sides": True},
         {"shots_per_fit": 15},
-        {"time_window": 0.5},
+        {"window_length": 0.5},
     ],
     ids=lambda options: next(iter(options)),
 )
@@ -156,8 +156,8 @@ def test_poor_sampling_is_reported(offset, message):
         ({"water_velocity": 1.5}, "km/s"),
         ({"method": "two-term"}, "method"),
         ({"length": 40}, "seconds"),
-        ({"time_window": 500}, "time_window"),
-        ({"floor_window": 80}, "milliseconds"),
+        ({"window_length": 500}, "window_length"),
+        ({"floor_length": 80}, "milliseconds"),
     ],
 )
 def test_bad_input(options, message):

@@ -76,9 +76,7 @@ def test_bad_input_is_refused():
 def test_a_demultiple_clears_the_slow_trend_of_a_field_gather(shared):
     gather = od.io.read(shared / "field" / "viking_cmp807.su")
     velocity = od.Velocity([0.5, 1.1, 2.1, 2.7, 4], [1450, 1750, 2100, 2450, 2700])
-    signal = od.radon_demultiple(
-        gather, moveout=(-0.2, 1.2), reference_offset=3212, cut=0.1, velocity=velocity, method="least-squares"
-    ).signal
+    signal = od.radon_demultiple(gather, moveout=(-0.2, 1.2), reference_offset=3212, cut=0.1, velocity=velocity).signal
     before, after = (semblance(part, velocity=np.arange(1400, 3000, 25)) for part in (gather, signal))
     ratio, deep = before.curves[:, None] / velocity(before.time), (before.time > 1.5) & (before.time < 3.6)
     slow, ridge = deep & (ratio < 0.8), deep & (np.abs(ratio - 1) < 0.03)

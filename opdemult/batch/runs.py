@@ -206,7 +206,7 @@ class Run:
         watched = sys.stderr.isatty() or "ipykernel" in sys.modules
         pause = 0.5 if watched else 60.0  # A log file gets a line a minute.
         options = {"delay": pause, "mininterval": pause, "maxinterval": 2 * pause, "smoothing": 0.05, "leave": False}
-        unit, initial = f" {self.summary._noun}s", self.summary.n_gathers
+        unit, initial = f" {self.summary.unit}s", self.summary.n_gathers
         with tqdm(total=total, initial=initial, unit=unit, disable=not self.progress, **options) as bar:
             yield bar
 

@@ -39,7 +39,7 @@ def process_shots(
     resume_key: str | None = None,
     progress: bool = True,
     note: str | None = None,
-    tolerance: float | None = None,
+    position_tolerance: float | None = None,
     dt: float | None = None,
     t0: float | None = None,
     length_unit: str | None = None,
@@ -64,7 +64,7 @@ def process_shots(
         overlaps hold if that is more.
     noise, alongside, workers, client, resume_key, progress, note : optional
         As in `process_gathers`. Each worker holds one block with its overlaps.
-    tolerance, dt, t0, length_unit, header_bytes, sample_format : optional
+    position_tolerance, dt, t0, length_unit, header_bytes, sample_format : optional
         As in `io.read_line`.
 
     Returns
@@ -85,7 +85,7 @@ def process_shots(
     run.protect([source, *checks.instance("alongside", alongside, list, tuple)])
     file = TraceFile(source, Overrides(dt, t0, length_unit, None, header_bytes, sample_format))
     files = with_matching_files(file, alongside)
-    return run_shots(run, LineFile(file, tolerance), files, function, overlap=overlap, block=block)
+    return run_shots(run, LineFile(file, position_tolerance), files, function, overlap=overlap, block=block)
 
 
 def run_shots(
@@ -114,7 +114,7 @@ def run_shots(
         return Unit(index, f"shots {first + 1} to {last + 1}", np.sort(traces[traces >= 0]), payload)
 
     n_blocks = -(-n_shots // block)
-    run.summary._noun = "block"
+    run.summary.unit = "block"
     job = ShotJob(function, files)
     settings = (overlap, block, geometry.axis)
     return run.over_file(job, files, unit, n_blocks, settings=settings, showcase=n_blocks // 2, in_order=n_blocks == 1)

@@ -21,6 +21,8 @@ class Summary:
         The first warning of each kind, with how many gathers raised one like it.
     seconds : float
         The time that this run took.
+    unit : str
+        What the counts are of: "gather" or "block".
 
     Examples
     --------
@@ -34,10 +36,10 @@ class Summary:
     n_resumed: int = 0
     warnings: dict[str, int] = field(default_factory=dict)
     seconds: float = 0.0
-    _noun: str = field(default="gather", repr=False, compare=False)
+    unit: str = "gather"
 
     def __str__(self) -> str:
-        noun = self._noun if self.n_gathers == 1 else self._noun + "s"
+        noun = self.unit if self.n_gathers == 1 else self.unit + "s"
         parts = [f"{self.n_gathers} {noun}, {self.n_traces} traces written in {self.seconds:.1f} s"]
         if self.n_resumed:
             parts.append(f"{self.n_resumed} kept from an interrupted run")

@@ -59,7 +59,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         f"{action.option_strings[0]} ..." for action in parser._actions if action.required and action.option_strings
     ]
     parser.usage = " ".join(["%(prog)s IN OUT", *needed, "[options]"])
-    parser.set_defaults(given=given, noise=None, block=None, bin_tolerance=None)
+    parser.set_defaults(given=given, noise=None, block=None, position_tolerance=None)
 
     group = parser.add_argument_group("the run")
     accepted = options.parameters(function)[0].kind
@@ -86,8 +86,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     group = inputs.add_overrides(parser)
     if "ShotLine" in accepted:
-        tolerance = next(parameter for parameter in options.parameters(read_line) if parameter.name == "tolerance")
-        group.add_argument("--bin-tolerance", type=float, metavar="M", help=f"With --by {LINE}: {tolerance.help}")
+        tolerance = next(
+            parameter for parameter in options.parameters(read_line) if parameter.name == "position_tolerance"
+        )
+        group.add_argument("--position-tolerance", type=float, metavar="M", help=f"With --by {LINE}: {tolerance.help}")
     if any("Velocity" in parameter.kind for parameter in given):
         options.add_pick_units(group)
 
@@ -166,7 +168,7 @@ def _run_line(
     with inputs.input_file(arguments.source, overrides) as file:
         files, overlap = with_matching_files(file, alongside), np.inf
         try:
-            line = LineFile(file, arguments.bin_tolerance)
+            line = LineFile(file, arguments.position_tolerance)
         except ValueError as error:
             if "Gather" not in options.parameters(call.function)[0].kind:
                 raise

@@ -116,22 +116,7 @@ class GatherIndex:
 
 
 class Gathers(Sequence[Gather]):
-    """The gathers of a file, each read when it is asked for. `open_gathers` makes one.
-
-    Attributes
-    ----------
-    keys : numpy.ndarray
-        The header value of each gather; a row of values if they are grouped by several headers.
-    fold : numpy.ndarray
-        The number of traces in each gather.
-
-    Examples
-    --------
-    >>> path = getfixture("tmp_path") / "line.su"
-    >>> od.io.write(path, od.Gather(np.ones((3, 50)), dt=0.004, headers={"cdp": [5, 6, 6]}))
-    >>> od.io.open_gathers(path).at(6).n_traces
-    2
-    """
+    """The gathers of a file, each read when it is asked for. See `open_gathers`."""
 
     def __init__(self, index: GatherIndex) -> None:
         self._index, self.fold = index, index.fold
@@ -152,13 +137,7 @@ class Gathers(Sequence[Gather]):
         return self._index.read(index % len(self))
 
     def at(self, key: float | Sequence[float]) -> Gather:
-        """Read the gather with a header value.
-
-        Parameters
-        ----------
-        key : float or sequence of float
-            The value, or one for each header in ``by``.
-        """
+        """Read the gather with a header value, or with one for each header that groups them."""
         return self[self._index.find(key)]
 
     def __repr__(self) -> str:
@@ -193,9 +172,10 @@ def open_gathers(
 
     Returns
     -------
-    Gathers
+    sequence of Gather
         In the file's order if each gather's traces lie together, and otherwise by rising header value. Within a
-        gather, traces keep the file's order.
+        gather, traces keep the file's order. The sequence also has ``keys`` (each gather's header value), ``fold``
+        (its number of traces) and ``at(key)``, which reads a gather by its header value.
 
     Examples
     --------

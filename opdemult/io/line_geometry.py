@@ -1,14 +1,16 @@
 """Arranging traces with map coordinates into shots and receivers along a line."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from opdemult.core.errors import QualityWarning
+from opdemult.io.fields import FOOT
 
 SCATTER = 0.25  # of the receiver spacing: the default for how far a position may be moved onto the grid
+MOST = 0.8  # of the positions: if fewer are near a grid, they were not laid out on it
 WIDEST_LINE = 0.1  # of the largest offset: traces further off the line than this make it a poor 2-D line
 
 
@@ -54,34 +56,20 @@ def arrange(sources: np.ndarray, receivers: np.ndarray, records: np.ndarray, tol
     spacing = _spacing(steps)
     tolerance = SCATTER * spacing if tolerance is None else tolerance
 
-    # Either the receivers stand still, or they follow the source. The truer view needs fewer distinct positions.
-    views = [(_stations(receiver - towed * source_x[shot], spacing), towed) for towed in (False, True)]
-    views = [view for view in views if (np.diff(view[0])[np.diff(shot) == 0] > 0).all()]
-    fold = np.bincount(shot)
-    station, towed = min(views, key=lambda view: view[0].max(), default=(None, True))
-    if station is None or (np.ptp(fold) == 0 and station.max() >= fold[0]):
-        if np.ptp(fold) > 0:
-            raise ValueError(
-                f"its shots have {fold.min()} to {fold.max()} traces, and their receivers do not fall on common "
-                "stations or offsets"
-            )
-        station, towed = np.arange(shot.size) % fold[0], True
-
-    traces = np.full((fold.size, station.max() + 1), -1)
+    # Either the receivers stand still, or they follow the source.
+    centre = np.bincount(shot, receiver) / np.bincount(shot)
+    towed = bool(np.std(centre - source_x) < np.std(centre))
+    station, recorded = _rectangle(shot, receiver - towed * source_x[shot], spacing)
+    traces = np.full(recorded.shape, -1)
     traces[shot, station] = order
-    relative = receiver - towed * source_x[shot]
-    places = np.bincount(station, relative) / np.bincount(station)
-    grid = np.tile(places, (fold.size, 1))
-    grid[shot, station] = relative
-    places, spacing = _on_grid(places, spacing, tolerance)
-    if np.abs(grid - places).max() <= tolerance:
-        grid = places
-    else:  # Some traces are too far from their stations, so all stay where they were recorded.
-        grid = grid + towed * source_x[:, None]
-        return LineGeometry(traces, source_x, grid, axis)
-    source_x = _sources_on_grid(source_x, 0.0 if towed else places[0], spacing, tolerance, towed)
-    moved = LineAxis(axis.east, axis.north, axis.across, 2 * tolerance)
-    return LineGeometry(traces, source_x, grid + source_x[:, None] if towed else grid, moved)
+
+    places, spacing = _even_grid(np.median(recorded, axis=0), spacing)
+    receivers_near = _near(recorded, places, tolerance)
+    shot_places = _source_grid(source_x, None if towed else places[0], spacing)
+    binned = np.where(_near(source_x, shot_places, tolerance), shot_places, source_x)
+    if towed or not receivers_near.all():
+        places = np.where(receivers_near, places + towed * binned[:, None], recorded + towed * source_x[:, None])
+    return LineGeometry(traces, binned, places, replace(axis, tolerance=2 * tolerance))
 
 
 def _fit_axis(sources: np.ndarray, receivers: np.ndarray) -> LineAxis:
@@ -123,45 +111,64 @@ def _spacing(steps: np.ndarray) -> float:
     return float(steps[np.abs(steps - typical) <= 0.4 * typical].mean())
 
 
-def _stations(position: np.ndarray, spacing: float) -> np.ndarray:
-    """Return the number of each position's cluster, in rising order."""
+def _rectangle(shot: np.ndarray, position: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return each trace's column, and a row of positions for each shot that includes the traces it lacks."""
+    fold = np.bincount(shot)
     order = np.argsort(position)
     station = np.empty(position.size, np.int64)
     station[order] = np.cumsum(np.diff(position[order], prepend=position[order[0]]) > 0.3 * spacing)
-    return station
+    distinct = (np.diff(station)[np.diff(shot) == 0] > 0).all()
+    if distinct and station.max() < (2 if np.ptp(fold) else 1) * fold.max():
+        rows = np.tile(np.bincount(station, position) / np.bincount(station), (fold.size, 1))
+        rows[shot, station] = position
+        return station, rows
+
+    # Positions do not fall into clusters, as on a feathered cable, so each shot is filled out by itself.
+    shots = np.split(position, np.cumsum(fold)[:-1])
+    template = np.median([own for own in shots if own.size == fold.max()], axis=0)
+    rows = np.array([_filled(own, template, spacing) for own in shots])
+    return np.concatenate([np.searchsorted(row, own) for row, own in zip(rows, shots)]), rows
 
 
-def _on_grid(places: np.ndarray, spacing: float, tolerance: float) -> tuple[np.ndarray, float]:
-    """Return rising positions moved onto an even grid, gaps allowed, and its spacing; or as they are if too far."""
+def _filled(own: np.ndarray, template: np.ndarray, spacing: float) -> np.ndarray:
+    """Return a shot's positions with as many as a full shot has, adding those of it that are most clearly absent."""
+    while own.size < template.size:
+        right = np.searchsorted(own, template).clip(max=own.size - 1)
+        distance = np.minimum(np.abs(own[right] - template), np.abs(own[(right - 1).clip(0)] - template))
+        added = template[distance.argmax()] if distance.max() > 0.1 * spacing else own[-1] + spacing
+        own = np.insert(own, np.searchsorted(own, added), added)
+    return own
+
+
+def _near(recorded: np.ndarray, places: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return which positions move to their places: those within the tolerance, provided that most are."""
+    near = np.abs(recorded - places) <= tolerance
+    return near & (near.mean() >= MOST)
+
+
+def _even_grid(places: np.ndarray, spacing: float) -> tuple[np.ndarray, float]:
+    """Return the nodes of the even grid that best fits rising positions, gaps allowed, and its spacing."""
     index = np.append(0, np.cumsum(np.rint(np.diff(places) / spacing)))
     if index[-1] == 0:
         return places, spacing
     fitted = np.polyfit(index, places - places[0], 1)[0]
-    # A survey is laid out in round numbers, which are preferred if the positions cannot tell them from the fit.
-    scatter = np.ptp(places - fitted * index)
-    for step in (round(fitted * 8) / 8, round(fitted / 0.1524) * 0.1524, fitted):
-        residual = places - step * index
-        if (
-            step > 0
-            and np.ptp(residual) <= 1.5 * scatter + 1e-6
-            and np.abs(residual - residual.mean()).max() <= tolerance
-        ):
-            return (residual.mean() + step * index).round(6) + 0.0, step
-    return places, spacing
+    # A survey is laid out in round metres or feet, which are preferred if the positions cannot tell them from the fit.
+    steps = (round(fitted * 8) / 8, round(fitted / (FOOT / 2)) * FOOT / 2, fitted)
+    limit = 1.5 * np.std(places - fitted * index) + 1e-6
+    step = next(step for step in steps if step > 0 and np.std(places - step * index) <= limit)
+    return (np.mean(places - step * index) + step * index).round(6) + 0.0, float(step)
 
 
-def _sources_on_grid(source_x: np.ndarray, anchor: float, spacing: float, tolerance: float, towed: bool) -> np.ndarray:
-    """Return source positions on a grid that is commensurate with the receivers', if one is near enough."""
+def _source_grid(source_x: np.ndarray, receiver_node: float | None, spacing: float) -> np.ndarray:
+    """Return the sources' nodes, on a grid that is commensurate with the receivers' if that fits about as well."""
     steps = np.diff(source_x)
     if not (steps > 0).any():
         return source_x
-    own, step = _on_grid(source_x, _spacing(steps[steps > 0]), tolerance)
-    step_on_grid = float(Fraction(step / spacing).limit_denominator(4)) * spacing
-    index = np.rint((own - own[0]) / step)
-    start = np.mean(source_x - step_on_grid * index)
-    starts = [start] if towed else [anchor + round((start - anchor) / (spacing / 2)) * spacing / 2, start]
-    scatter = np.abs(source_x - own).max()
-    for first in starts:
-        if np.abs(first + step_on_grid * index - source_x).max() <= min(tolerance, 2 * scatter + 0.02 * spacing):
-            return (first + step_on_grid * index).round(6) + 0.0
-    return own
+    own, step = _even_grid(source_x, _spacing(steps[steps > 0]))
+    matched = np.rint((own - own[0]) / step) * float(Fraction(step / spacing).limit_denominator(4)) * spacing
+    starts = [np.mean(source_x - matched)]
+    if receiver_node is not None:
+        starts.insert(0, receiver_node + round((starts[0] - receiver_node) / (spacing / 2)) * spacing / 2)
+    limit = 1.5 * np.std(source_x - own) + 0.02 * spacing
+    fitting = (start + matched for start in starts if np.sqrt(np.mean((start + matched - source_x) ** 2)) <= limit)
+    return next(fitting, own).round(6) + 0.0

@@ -34,7 +34,7 @@ class LineLayout(Layout):
 def read_line(
     path: PathLike,
     *,
-    tolerance: float | None = None,
+    position_tolerance: float | None = None,
     dt: float | None = None,
     t0: float | None = None,
     length_unit: str | None = None,
@@ -50,9 +50,9 @@ def read_line(
     ----------
     path : str or path-like
         The file.
-    tolerance : float, optional
+    position_tolerance : float, optional
         How far in m a position may be moved onto an even grid. By default a quarter of the receiver spacing.
-        If any is further off, or with 0, positions stay as recorded.
+        Those further off stay as recorded, and so do all if that is more than a fifth of them.
     dt, t0, length_unit, header_bytes, sample_format : optional
         Overrides of the headers; see `read`.
 
@@ -71,13 +71,13 @@ def read_line(
     """
     file = TraceFile(path, Overrides(dt, t0, length_unit, None, header_bytes, sample_format))
     require_memory(file)
-    return LineFile(file, tolerance).read()
+    return LineFile(file, position_tolerance).read()
 
 
 def line_positions(
     path: PathLike,
     *,
-    tolerance: float | None = None,
+    position_tolerance: float | None = None,
     length_unit: str | None = None,
     header_bytes: HeaderBytes | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -87,7 +87,7 @@ def line_positions(
     ----------
     path : str or path-like
         The file.
-    tolerance, length_unit, header_bytes : optional
+    position_tolerance, length_unit, header_bytes : optional
         As in `read_line`.
 
     Returns
@@ -103,21 +103,21 @@ def line_positions(
     (array([ 0., 50.]), array([ 0., 25., 50.]))
     """
     file = TraceFile(path, Overrides(length_unit=length_unit, header_bytes=header_bytes), need_dt=False)
-    geometry = LineFile(file, tolerance).geometry
+    geometry = LineFile(file, position_tolerance).geometry
     return geometry.source_x, geometry.receiver_x
 
 
 class LineFile:
     """A file of shots whose geometry is known, from which any range of them can be read."""
 
-    def __init__(self, file: TraceFile, tolerance: float | None = None) -> None:
-        if tolerance is not None:
-            checks.number("tolerance", tolerance, minimum=0)
+    def __init__(self, file: TraceFile, position_tolerance: float | None = None) -> None:
+        if position_tolerance is not None:
+            checks.number("position_tolerance", position_tolerance, minimum=0)
         names = (*COORDINATES, "offset", "fldr", "counit")
         values = np.hstack([[headers.decode(block, name, file.layout) for name in names] for _, block in file.scan()])
         with naming(file.name):
             _check_coordinates(values[:2], values[2:4], values[4], values[6])
-            self.geometry = arrange(values[:2], values[2:4], values[5], tolerance)
+            self.geometry = arrange(values[:2], values[2:4], values[5], position_tolerance)
         self.file = file
 
     def part(self, shots: slice) -> "LineFile":

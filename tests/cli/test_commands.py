@@ -24,7 +24,7 @@ SAME = object()  # stands for the input again, as a second file
 EXAMPLES = {
     "radon": {"moveout": (-0.05, 0.3), "cut": 0.12, "reference_offset": 600, "method": "least-squares"},
     "fk-demultiple": {"velocity": 2000, "multiple_velocity": 1500, "method": "primary"},
-    "kl-demultiple": {"multiple_velocity": 1500, "aperture": None},
+    "kl-demultiple": {"multiple_velocity": 1500, "spread_fraction": None},
     "model-trace": {"multiple_velocity": 1500, "start_time": 0.4},
     "srme": {"passes": 1, "ghosts": "one", "norm": "l2"},
     "closed-loop": {"passes": 1, "iterations": 2},
@@ -44,7 +44,7 @@ EXAMPLES = {
     "fk": {"reject": (500, 3000)},
     "radial": {"reject": (500, 1500)},
     "kl": {"rank": 2, "window": (8, 0.2), "remove": True},
-    "fx": {"taps": 2},
+    "fx": {"n_taps": 2},
     "nmo": {"velocity": 2000, "max_stretch": None},
     "stack": {"velocity": 2000},
     "kl-stack": {"velocity": 2000},

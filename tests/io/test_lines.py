@@ -41,7 +41,7 @@ def test_traces_land_on_an_even_grid_and_go_back_untouched(tmp_path, towed, opti
 
 
 def test_positions_beyond_the_tolerance_stay_as_recorded(tmp_path):
-    line = od.io.read_line(saved(tmp_path, survey(scatter=0.8)[0]), tolerance=0.1)
+    line = od.io.read_line(saved(tmp_path, survey(scatter=0.8)[0]), position_tolerance=0.1)
     assert np.allclose(line.receiver_x, line.headers["gx"], atol=1e-5)
 
 
@@ -51,6 +51,17 @@ def test_missing_traces_are_padded_and_not_written(tmp_path, towed):
     line = od.io.read_line(saved(tmp_path, content))
     assert (line.shape, np.count_nonzero(~line.live.any(axis=-1))) == ((12, 16, 8), 4)
     assert line.headers["cdp"].min() > 0
+    od.io.write(tmp_path / "out.sgy", line)
+    assert (tmp_path / "out.sgy").read_bytes() == content
+
+
+def test_a_ragged_line_whose_positions_form_no_clusters(tmp_path):
+    content, _ = survey(scatter=4.0, keep=np.delete(np.arange(192), [0, 40, 41, 191]))
+    line = od.io.read_line(saved(tmp_path, content), position_tolerance=0)
+    live = line.live.any(axis=-1)
+    assert (line.shape, live.sum()) == ((12, 16, 8), 188)
+    assert np.allclose(line.receiver_x[live], line.headers["gx"][live], atol=1e-5)
+    assert np.abs(line.offset - CABLE[::-1]).max() < 12.5
     od.io.write(tmp_path / "out.sgy", line)
     assert (tmp_path / "out.sgy").read_bytes() == content
 

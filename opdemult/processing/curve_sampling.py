@@ -202,12 +202,11 @@ def check_sampling(gather: Gather, operator: RadonOperator, *, band: Band = None
     >>> radon = od.operators.HyperbolicRadon(gather.offset, velocity, n_samples=750, dt=0.004)
     >>> od.processing.check_sampling(gather, radon)
     """
-    radon = innermost(operator)
-    frequency = min(top_frequency(gather, band), getattr(radon, "band", (0, np.inf))[1])
+    radon, dt = innermost(operator), checks.instance("gather", gather, Gather).dt
     if not gather.data.any():
         return
-    if band is None:
-        frequency = min(frequency, 2 * dominant_frequency(gather.data, gather.dt))
+    frequency = min(2 * dominant_frequency(gather.data, dt), 0.5 / dt) if band is None else checks.band(band, dt)[1]
+    frequency = min(frequency, getattr(radon, "band", (0, np.inf))[1])
     if hasattr(radon, "delay_at"):
         energy = np.cumsum(np.square(gather.data, dtype=float).sum(axis=0))
         delay = radon.delay_at(max(gather.time[np.searchsorted(energy, energy[-1] / 2)], gather.dt))

@@ -55,10 +55,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     inputs.add_input(parser)
     parser.add_argument("destination", metavar="OUT", help="A .sgy or .su file, or - for SU on standard output.")
     given = options.add_options(parser.add_argument_group("the method"), function, skip=["progress", "weight"])
-    needed = [
-        f"{action.option_strings[0]} ..." for action in parser._actions if action.required and action.option_strings
-    ]
-    parser.usage = " ".join(["%(prog)s IN OUT", *needed, "[options]"])
     parser.set_defaults(given=given, noise=None, block=None, position_tolerance=None)
 
     group = parser.add_argument_group("the run")

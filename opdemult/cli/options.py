@@ -75,7 +75,7 @@ def add_options(
         required, default, text = parameter.default is inspect.Parameter.empty, parameter.default, parameter.help
         text += settings.pop("remark", "")
         if not required and default is not None and default is not False:
-            text += f" (default: {' '.join(map(str, default)) if isinstance(default, tuple) else default})"
+            text += f" (default: {' '.join(map(str, default)) if isinstance(default, tuple) else str(default).lower()})"
         # What is not given is not passed, so the function's own default is the only one.
         required = settings.pop("required", required)
         group.add_argument(parameter.flag, help=text, required=required, default=argparse.SUPPRESS, **settings)
@@ -145,7 +145,7 @@ def _settings(parameter: Parameter) -> dict[str, Any] | None:
     if name == "wavelet":
         return {"type": partial(File, kind=name), "metavar": "FILE", "remark": " Here, a file with one trace."}
     if name == "water_depth" and "array_like" in kind:
-        remark = " Here, a number, or a text file with two columns: x and depth in m."
+        remark = " Here, a number, or a text file with two columns: position along the line and depth, in m."
         return {"type": partial(_number_or_file, kind="depths"), "metavar": "M|FILE", "remark": remark}
     if parameter.is_traces:
         remark = " Here, a file with the same traces as IN" + ("; may be repeated." if "list" in kind else ".")

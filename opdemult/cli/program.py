@@ -35,6 +35,13 @@ class Parser(argparse.ArgumentParser):
         # Before Python 3.13, -2e-4 is taken for an option.
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")
 
+    def shorten_usage(self) -> None:
+        """Show only what is required, with the files first: an option that takes a list would swallow them."""
+        required = [action for action in self._actions if action.required]
+        files = [str(action.metavar) for action in required if not action.option_strings]
+        flags = [f"{action.option_strings[0]} ..." for action in required if action.option_strings]
+        self.usage = " ".join([self.prog, *files, *flags, "[options]"])
+
     def error(self, message: str) -> NoReturn:
         """Say what is wrong, without burying it under the usage."""
         self.exit(2, f"{self.prog}: {message}; see {self.prog} --help\n")
@@ -64,6 +71,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             module = importlib.import_module(f"opdemult.cli.{TOOLS[name].module if name in TOOLS else 'methods'}")
             parser.set_defaults(command=name, command_line=shlex.join(["opdemult", *words]))
             module.configure(parser)
+            parser.shorten_usage()
             module.run(parser.parse_args(words[1:]))
     except SystemExit as request:
         return int(request.code or 0)

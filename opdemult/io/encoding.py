@@ -46,6 +46,11 @@ def output_layout(
     if not segy:
         if sample_format not in (None, "float32"):
             raise ValueError(f"SU holds only float32 samples, not {sample_format}; write SEG-Y instead")
+        if layout.is_segy and layout.length_unit == "ft":
+            message = (
+                "lengths stay in feet, which SU cannot mark; read the result with length_unit='ft' (--length-unit)"
+            )
+            warnings.warn(message, QualityWarning, stacklevel=3)
         moved = tuple(field for field in layout.moved if field[1] <= HEADER_SIZE)
         return Layout(order, layout.n_samples, dt=layout.dt, length_unit=layout.length_unit, moved=moved)
     if not layout.is_segy:

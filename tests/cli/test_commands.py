@@ -1,6 +1,7 @@
 """Every subcommand of the table, against the function that it stands for."""
 
 import inspect
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -87,6 +88,30 @@ def test_a_subcommand_gives_what_its_function_does(cli, cmps, name):
     assert expected.data.any()
     assert not np.array_equal(expected.data, data.data)
     assert snr(expected.data.reshape(-1, data.n_samples), od.io.read("out.su").data) > 60
+
+
+def test_options_that_are_read_from_files(cli, cmps, monkeypatch):
+    def spy(data, *, water_depth, wavelet, prediction):
+        """Record the options.
+
+        Parameters
+        ----------
+        data : Gather
+        water_depth : float or (array_like, array_like)
+        wavelet : Gather or array_like
+        prediction : Gather, or a list of them
+        """
+        seen.append((np.array(water_depth).tolist(), wavelet.shape, [each.headers["cdp"][0] for each in prediction]))
+        return data
+
+    seen = []
+    monkeypatch.setattr(od, "noah_demultiple", spy)
+    Path("floor.csv").write_text("x,depth\n0,100\n500,120.5\n")
+    od.io.write("wavelet.su", cmps[0].select(0))
+    files = "--wavelet wavelet.su --prediction in.su --prediction in.su --workers 1"
+    cli(f"noah in.su out.su --water-depth floor.csv {files}")
+    assert seen == [([[0, 500], [100, 120.5]], (1, 200), [cdp, cdp]) for cdp in (11, 12, 13)]
+    assert "in.su: it must have two columns" in cli(f"noah in.su out.su --water-depth in.su {files}", status=1)[1]
 
 
 @pytest.mark.parametrize("name", [*COMMANDS, *TOOLS])

@@ -133,6 +133,12 @@ def test_a_refused_write_leaves_the_old_file(tmp_path, name, options, cause):
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"]
 
 
+def test_losing_the_mark_for_feet_is_reported(tmp_path):
+    with pytest.warns(od.QualityWarning, match="stay in feet"):
+        od.io.write(tmp_path / "out.su", od.io.read(saved(tmp_path, FILES["ibm.sgy"])))
+    assert od.io.read(tmp_path / "out.su").offset.tolist() == HEADERS["offset"]
+
+
 def test_headers_that_have_no_place_are_reported(tmp_path):
     with pytest.warns(od.QualityWarning, match="no place for azimuth"):
         od.io.write(tmp_path / "out.su", od.Gather(DATA, dt=0.004, headers={"azimuth": 3}))

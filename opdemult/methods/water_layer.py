@@ -116,7 +116,7 @@ def water_layer_demultiple(
         Lokshtanov's scheme, or Wiggins', which leaves the source-side peg-legs.
     form : {"shot", "cmp"}, optional
         For a line: follow the floor's dips and fit by slowness in shot gathers, or take the floor as level at each
-        bounce point and fit in CMP gathers. The second is only for dips of a degree or two.
+        bounce point and fit in CMP gathers. The second falls behind where the dip changes along the line.
     ghosts : {True, "one", False}, optional
         Whether the source and receiver ghosts are still in the data: both, the source's or neither.
     point_source : bool, optional

@@ -15,7 +15,7 @@ from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.threads import run_in_blocks
 from opdemult.core.traces import require_same_sampling
 from opdemult.methods.gatherwise import neighbour_order
-from opdemult.methods.matching import KNEES, Fit, choose_window, dominant_period, fit_global, rms, spread
+from opdemult.methods.matching import KNEES, Fit, caution, choose_window, dominant_period, fit_global, rms, spread
 from opdemult.operators.matching import MatchingFilter
 
 # Shots of a line on which the window is chosen, and the passes of each trial.
@@ -34,7 +34,7 @@ def adaptive_subtract(
     length: float | None = None,
     expanded: bool = False,
     prewhitening: float = 1e-5,
-    damping: float = 0.1,
+    stiffness: float = 0.1,
     passes: int = 8,
     start_time: StartTime = None,
 ) -> Separation[Data]:
@@ -62,8 +62,9 @@ def adaptive_subtract(
         corrects amplitude, phase and a small shift with four coefficients.
     prewhitening : float, optional
         The fraction of the prediction's energy that is added as white noise to steady the global filter.
-    damping : float, optional
-        How firmly each window is held to the global filter, relative to the rms of the prediction.
+    stiffness : float, optional
+        How firmly each window is held to the global filter, relative to the rms of the prediction. With no `window`
+        given, it is raised where the multiples are weaker than the primaries.
     passes : int, optional
         The most reweighted solves in each fit.
     start_time : float, array_like or callable, optional
@@ -101,7 +102,7 @@ def adaptive_subtract(
     predictions = prediction_arrays(gather, prediction)
     checks.choice("norm", norm, KNEES)
     checks.count("passes", passes)
-    checks.positive("damping", damping)
+    checks.positive("stiffness", stiffness)
     floor = checks.number("prewhitening", prewhitening, minimum=0, maximum=1) ** 0.5
     if isinstance(window, str):
         checks.choice("window", window, ["global"])
@@ -117,7 +118,7 @@ def adaptive_subtract(
         predictions = [variant for item in predictions for variant in _expand(item)]
     filters = fit_global(data, predictions, live, n_taps=2 * half + 1, norm=norm, damping=floor, passes=passes)
     if not isinstance(window, str) and filters.any():
-        corrections = _Corrections(data, predictions, live, filters, norm, damping, passes)
+        corrections = _Corrections(data, predictions, live, filters, norm, stiffness, passes)
         if size is None or length is None:
             corrections.build_on_global_filters()
         size = size or corrections.choose_window()
@@ -187,7 +188,9 @@ class _Corrections:
         self.trials = recorded[spread(recorded.size, TRIAL_SHOTS)]
         # The corrections filter the predictions after these filters have shaped them.
         self.shaping, self.n_taps = np.ones((len(filters), 1)), filters.shape[1]
-        self.period = float(np.median([dominant_period(sum(self._filtered(i, filters))) for i in self.trials]))
+        self.period = float(
+            np.median([dominant_period(np.sum(self._filtered(i, filters), axis=0)) for i in self.trials])
+        )
 
     def build_on_global_filters(self) -> None:
         """Correct the matched predictions, which takes far fewer coefficients than correcting the raw ones."""
@@ -196,8 +199,10 @@ class _Corrections:
         self.shaping, self.n_taps = self.filters, 2 * min(max(round(0.2 * self.period), 1), half, room) + 1
 
     def choose_window(self) -> tuple[int, int] | None:
-        """Return the window that the data justify."""
-        trials = [(replace(fit, passes=TRIAL_PASSES), own) for fit, own in map(self._remainder, self.trials)]
+        """Return the window that the data justify, and suit the damping to the strength of the multiples."""
+        remainders = list(map(self._remainder, self.trials))
+        self.damping *= float(np.median([caution(fit, np.sum(own, axis=0), self.period) for fit, own in remainders]))
+        trials = [(replace(fit, damping=self.damping, passes=TRIAL_PASSES), own) for fit, own in remainders]
         return choose_window(trials, n_taps=self.n_taps, period=self.period)
 
     def fit(self, window: tuple[int, int]) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from opdemult.core.solution import Solution
 from opdemult.kernels.vectors import sum_of_squares
+from opdemult.methods.balancing import local_energy
 from opdemult.operators.matching import MatchingFilter
 from opdemult.solvers.blockwise import robust_cost, solve_blockwise
 
@@ -15,11 +16,15 @@ KNEES = {"l1": 0.03, "l2": np.inf}
 # A few dozen coefficients are known to a fraction of a percent from this many samples.
 GLOBAL_SAMPLES = 1_000_000
 # Windows to try, in (traces, dominant periods). Multiples err event by event, so time shrinks faster than offset.
-LADDER = ((96, 24.0), (64, 12.0), (48, 6.5), (32, 3.3), (20, 2.5))
+# The last entry is the share of a decoy's gain that the prediction must reach there: less than one, since larger
+# windows have used up part of its own, except in the smallest, which can fit nearly anything.
+LADDER = ((96, 24.0, 0.8), (64, 12.0, 0.8), (48, 6.5, 0.8), (32, 3.3, 0.8), (20, 2.5, 1.2))
+# Unless the two largest windows clear this share of the clutter, the prediction is good as it is.
+LEAST_CLEARING = 0.01
 # A decoy is the prediction moved by so many periods: it looks alike, but can only fit primaries.
 DECOY_SHIFTS = (-2.6, 2.8)
-# The prediction need not quite equal a decoy's gain, since larger windows have used up part of its own.
-DECOY_SHARE = 0.8
+# What a global filter leaves, over what it removes, in energy, when multiples are as strong as primaries.
+EVEN_RATIO = 2.5
 
 
 def rms(array: np.ndarray) -> float:
@@ -105,6 +110,16 @@ class Fit:
         return robust_cost(self.data, self.weight, self.knee)
 
 
+def caution(fit: Fit, matched: np.ndarray, period: float) -> float:
+    """Return a factor on the damping that grows as the primaries outweigh the multiples among them.
+
+    A weak multiple can swallow a primary only through a large correction, so that is what must be dear.
+    """
+    among = local_energy(matched, 15, 8 * period) * fit.weight
+    primaries, multiples = (float(np.vdot(among, part**2)) for part in (fit.data, matched))
+    return float(np.clip((primaries / multiples / EVEN_RATIO) ** 0.75, 0.5, 10)) if multiples else 1.0
+
+
 def choose_window(
     gathers: Sequence[tuple[Fit, Sequence[np.ndarray]]], *, n_taps: int, period: float
 ) -> tuple[int, int] | None:
@@ -114,18 +129,29 @@ def choose_window(
     """
     fits, predictions = zip(*gathers)
     n_traces, n_samples = fits[0].data.shape
-    ladder = [(min(traces, n_traces), min(round(periods * period), n_samples)) for traces, periods in LADDER]
+    ladder = {(min(x, n_traces), min(round(periods * period), n_samples)): share for x, periods, share in LADDER}
     chosen = None
-    for window in dict.fromkeys(ladder):
+    for rung, (window, share) in enumerate(ladder.items()):
         finer = [fit.after(own, n_taps=n_taps, window=window) for fit, own in zip(fits, predictions)]
+        if rung == min(1, len(ladder) - 1) and _clearing([fit for fit, _ in gathers], finer, period) < LEAST_CLEARING:
+            return None
         by_chance = sum(
             fit.after([np.roll(p, round(shift * period), axis=-1) for p in own], n_taps=n_taps, window=window).cost
             for fit, own in zip(fits, predictions)
             for shift in DECOY_SHIFTS
         ) / len(DECOY_SHIFTS)
         before, after = (sum(fit.cost for fit in stage) for stage in (fits, finer))
-        if before - after > DECOY_SHARE * (before - by_chance):
+        if before - after > share * (before - by_chance):
             chosen, fits = window, tuple(finer)
-        elif window != ladder[0]:  # The largest window can be too coarse to gain anything.
+        elif rung:  # The largest window can be too coarse to gain anything.
             break
     return chosen
+
+
+def _clearing(before: Sequence[Fit], after: Sequence[Fit], period: float) -> float:
+    """Return the fall in the logarithm of the envelope, which rewards silencing an event far above trimming one."""
+    clutter = np.zeros(2)
+    for pair in zip(before, after):
+        floor = (0.1 * rms(pair[0].data * pair[0].weight)) ** 2
+        clutter += [np.vdot(fit.weight, np.log1p(local_energy(fit.data, 1, 0.6 * period) / floor)) for fit in pair]
+    return float(1 - clutter[1] / clutter[0]) if clutter[0] else 0.0

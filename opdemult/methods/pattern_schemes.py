@@ -11,7 +11,7 @@ from opdemult.core.solution import Solution
 from opdemult.methods.balancing import local_energy
 from opdemult.methods.pef_estimation import fit_pef
 from opdemult.operators.helix import HelixConvolution, HelixDeconvolution
-from opdemult.solvers.joint_inversion import Part, joint
+from opdemult.solvers.joint_inversion import JointSolution, Part, joint
 from opdemult.solvers.linear import least_squares
 
 # Smoothing between cells, across traces and in time.
@@ -61,7 +61,7 @@ def subtraction_scheme(
     live: np.ndarray,
     *,
     iterations: int,
-) -> tuple[np.ndarray, Solution]:
+) -> tuple[np.ndarray, JointSolution]:
     """Return the noise ``N^-1 size_n u`` for the smallest u and v with ``N^-1 size_n u + S^-1 size_s v = d``."""
     parts = [
         Part(
@@ -116,12 +116,7 @@ class Patterns:
             else:
                 pefs = noise_pef, self.filter(self.data - noise, background)
             if method == "subtraction" and index == passes - 1:
-                known = np.zeros_like(self.data) if noise is None else TRUST * noise
-                sizes = self._sizes(noise, 1.0, SUBTRACTION_BALANCE)
-                rest, solution = subtraction_scheme(
-                    self.data - known, pefs, sizes, self.live, iterations=2 * iterations
-                )
-                return known + rest, solution
+                return self._subtract(pefs, noise, 2 * iterations)
             sizes = self._sizes(noise, WIENER_POWERS[min(index, 1)], 1.0)
             initial = None if noise is None else self.data - noise
             noise, solution = wiener_scheme(self.data, pefs, sizes, self.live, initial=initial, iterations=iterations)
@@ -143,6 +138,19 @@ class Patterns:
     def fitted(self) -> np.ndarray:
         """Where a filter lies wholly on live samples."""
         return covered(self.lags, self.live)
+
+    def _subtract(
+        self, pefs: tuple[PEF, PEF], noise: np.ndarray | None, iterations: int
+    ) -> tuple[np.ndarray, Solution]:
+        sizes = self._sizes(noise, 1.0, SUBTRACTION_BALANCE)
+        if noise is None:
+            return subtraction_scheme(self.data, pefs, sizes, self.live, iterations=iterations)
+        target = self.data - TRUST * noise
+        found, solution = subtraction_scheme(target, pefs, sizes, self.live, iterations=iterations)
+        # What the iteration has not explained yet goes to whichever part is the stronger there.
+        own, other = self._energy(noise), self._energy(self.data - noise)
+        unexplained = (target - sum(solution.components)) * self.live
+        return TRUST * noise + found + unexplained * own / (own + other + 1e-12), solution
 
     def _energy(self, array: np.ndarray) -> np.ndarray:
         return local_energy(array, 3, 0.8 * self.period)

@@ -11,6 +11,7 @@ from opdemult.core.line import ShotLine
 from opdemult.core.pef import PEF, box_lags, sizes
 from opdemult.core.separation import Data, Separation
 from opdemult.core.start_time import StartTime, start_times
+from opdemult.core.traces import Traces
 from opdemult.methods.adaptive import adaptive_subtract, prediction_arrays
 from opdemult.methods.balancing import limit_change, slow_amplitude, with_amplitude_of
 from opdemult.methods.gatherwise import Estimate, by_gather
@@ -143,13 +144,13 @@ def pattern_separate(
         noise, solution = patterns.separate(own, signal_pef, first, method=method, passes=passes, iterations=iterations)
         return amplitude * (noise if first is None else limit_change(first, noise, period)), solution
 
-    work = gather.data.size * np.prod(box) * passes * iterations
+    work = gather.data.size * int(np.prod(box)) * passes * iterations
     noise, solution = by_gather(separate, gather, pattern, matched, ndim=len(box), sort=not given, work=work)
     return Separation.from_noise(gather, noise, start_time=times, solution=solution)
 
 
 def _filter_sizes(
-    gather: Gather | ShotLine,
+    gather: Traces,
     shape: Sequence[int] | None,
     cell: Sequence[int] | None,
     given: dict[str, PEF],
@@ -166,7 +167,8 @@ def _filter_sizes(
     if shape is None:
         if isinstance(gather, Gather):
             require_traces(gather, 4)
-        steps = np.diff(np.sort(gather.offset)) if gather.offset is not None else np.zeros(0)
+        offset = gather.offset if isinstance(gather, Gather | ShotLine) else None
+        steps = np.zeros(0) if offset is None else np.diff(np.sort(offset))
         steepest = np.median(steps) / WATER_VELOCITY / gather.dt if steps.size else 0.0
         half = min(round(np.clip(steepest, period / 2.2, period)), LONGEST_LAG, (gather.n_samples - 1) // 2)
         shape = (2, 3, 2 * half + 1) if ndim == 3 else (3, 2 * half + 1)

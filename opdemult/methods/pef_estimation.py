@@ -1,7 +1,6 @@
 """Estimating prediction-error filters."""
 
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -148,10 +147,10 @@ def _neighbours(
     row: tuple[int, ...], spread: tuple[int, ...], cell: tuple[int, ...], sigma: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the flat indices of the traces that a row of cells is fitted on, and their weights."""
-    traces, tapers = np.zeros(1, np.int64), [np.ones(1)]
+    traces, taper = np.zeros(1, np.int64), np.ones(1)
     for index, n, size, width in zip(row, spread, cell, sigma):
         reach = int(TRUNCATION * width)
         near = np.arange(max(index - reach, 0) * size, min((index + reach + 1) * size, n))
         traces = (n * traces[:, None] + near).ravel()
-        tapers.append(np.exp(-0.5 * ((near // size - index) / (width or 1)) ** 2))
-    return traces, reduce(np.kron, tapers)
+        taper = np.outer(taper, np.exp(-0.5 * ((near // size - index) / (width or 1)) ** 2)).ravel()
+    return traces, taper

@@ -180,11 +180,11 @@ class HelixDeconvolution(_Helix):
         warnings.warn(message, QualityWarning, stacklevel=3)
 
     def _measure_gain(self) -> float:
-        vector = np.random.default_rng(0).standard_normal(self.shape[1], self.dtype)
+        vector = np.random.default_rng(0).standard_normal(self.shape[1]).astype(self.dtype)
         for step in (self.forward, self.backward) * 4:
             vector = step(vector / sum_of_squares(vector) ** 0.5).ravel()
             gain = sum_of_squares(vector) ** 0.5
-            if not gain < np.finfo(np.float32).max:
+            if not gain < 1e30:  # Overflow, or so near it that the next step would.
                 return np.inf
         return gain
 

@@ -1,6 +1,7 @@
 """Matching filters: the operator from filter coefficients to a filtered prediction."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -60,13 +61,14 @@ class MatchingFilter(Operator):
         dtype: DTypeLike = "float32",
     ) -> None:
         dtype = checks.float_dtype(dtype)
-        several = prediction if isinstance(prediction, list | tuple) else [prediction]
+        several: Sequence[Any] = prediction if isinstance(prediction, list | tuple) else [prediction]
         arrays = [checks.samples("prediction", item).astype(dtype, copy=False) for item in several]
         if len(shapes := {array.shape for array in arrays}) != 1:
             raise ValueError(f"prediction must hold arrays of one shape, not {sorted(shapes)}")
         shape = arrays[0].shape
         if checks.count("n_taps", n_taps) % 2 == 0 or n_taps > shape[-1]:
             raise ValueError(f"n_taps must be odd and at most the {shape[-1]} samples of a trace, not {n_taps}")
+        grid: tuple[int, ...]
         if window is None:
             layout, grid, self._nodes = (1, arrays[0].size // shape[-1], shape[-1]), (), (1, 1)
         else:

@@ -14,7 +14,6 @@ from opdemult.core.solution import Solution
 from opdemult.solvers.linear import least_squares
 from opdemult.solvers.linear_maps import LinearMap, as_operator, energy, from_operator, working_dtype
 from opdemult.solvers.problem import Problem
-from opdemult.solvers.progress import Callback
 from opdemult.solvers.reweighted import sparse
 
 
@@ -82,7 +81,7 @@ def joint(
     passes: int | None = None,
     iterations: int | None = None,
     tolerance: float | None = None,
-    callback: Callback | None = None,
+    callback: Callable[[tuple[np.ndarray, ...]], object] | None = None,
     progress: bool = False,
 ) -> JointSolution:
     r"""Split data into parts by inverting for all their models at once.

@@ -1,8 +1,11 @@
 """Eigenimage filtering, demultiple and stacking."""
 
+import warnings
+
 import numpy as np
 
 from opdemult.core import checks
+from opdemult.core.errors import QualityWarning
 from opdemult.core.gather import Gather, require_traces
 from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
@@ -142,9 +145,22 @@ def kl_demultiple(
     for weights, share in zip(np.sqrt(neighbour_weights(gather, centres, spread_fraction)), np.eye(count)):
         values, vectors = leading.eigenvectors(weights[:, None] * products * weights)
         recipe = weights[:, None] * vectors / np.sqrt(values)  # V = F^T recipe, so the long axis is never needed.
+        if share[0] and len(values):
+            _warn_if_not_flat(products @ recipe[:, 0], weights**2 * flat.live.any(axis=1))
         mixing += np.interp(squared_offsets(gather), centres, share)[:, None] * (products @ recipe) @ recipe.T
     model = mixing.astype(gather.dtype) @ flat.data
     return Separation.from_noise(gather, moveout @ model, start_time=start_time, operator=moveout, model=model)
+
+
+def _warn_if_not_flat(amplitude: np.ndarray, weights: np.ndarray) -> None:
+    """Warn if the first eigenimage keeps under half its energy in a stack, as when it holds near-offset primaries."""
+    if (weights @ amplitude) ** 2 < 0.5 * weights.sum() * (weights @ amplitude**2):
+        warnings.warn(
+            "the first eigenimage is not flat across the offsets, so it probably holds primaries; check "
+            "multiple_velocity, or use model_trace_demultiple or radon_demultiple",
+            QualityWarning,
+            stacklevel=3,
+        )
 
 
 def kl_stack(

@@ -12,7 +12,7 @@ from opdemult.core.tapers import ramp
 from opdemult.core.threads import thread_count
 
 
-def bandpass(gather: Data, *, band: ArrayLike, time: ArrayLike | None = None, rolloff: float = 0.5) -> Data:
+def bandpass(gather: Data, *, band: ArrayLike, time: ArrayLike | None = None, rolloff: float = 0.35) -> Data:
     """Keep a band of frequencies, which may change with time, without shifting phase.
 
     Parameters
@@ -25,7 +25,7 @@ def bandpass(gather: Data, *, band: ArrayLike, time: ArrayLike | None = None, ro
     time : array_like, optional
         The times in s at which each band holds. The filtered traces are blended linearly between them.
     rolloff : float, optional
-        Width in octaves of the raised-cosine slopes, which lie outside the band.
+        Width of the raised-cosine slopes, which lie outside the band, as a fraction of the edge's frequency.
 
     Returns
     -------
@@ -48,7 +48,7 @@ def bandpass(gather: Data, *, band: ArrayLike, time: ArrayLike | None = None, ro
             f"with {0 if time is None else len(times)} times"
         )
     bands = [checks.band(pair, gather.dt) for pair in pairs]
-    rolloff = checks.number("rolloff", rolloff, minimum=0, maximum=10)
+    rolloff = checks.number("rolloff", rolloff, minimum=0, maximum=1)
 
     size = scipy.fft.next_fast_len(2 * gather.n_samples, real=True)
     workers = thread_count(50.0 * gather.data.size)
@@ -62,8 +62,7 @@ def bandpass(gather: Data, *, band: ArrayLike, time: ArrayLike | None = None, ro
     return gather.with_data(filtered * gather.live)
 
 
-def band_response(frequency: np.ndarray, band: tuple[float, float], rolloff: float = 0.5) -> np.ndarray:
-    """Return weights that are 1 within a band and fall to 0 over `rolloff` octaves on either side."""
+def band_response(frequency: np.ndarray, band: tuple[float, float], rolloff: float = 0.35) -> np.ndarray:
+    """Return weights that are 1 within a band and fall to 0 outside, over a fraction of the edge's frequency."""
     low, high = band
-    below, above = low * (1 - 2**-rolloff), high * (2**rolloff - 1)
-    return (1 - ramp(low - frequency, below)) * (1 - ramp(frequency - high, above))
+    return (1 - ramp(low - frequency, rolloff * low)) * (1 - ramp(frequency - high, rolloff * high))

@@ -6,6 +6,8 @@ import pytest
 import opdemult as od
 from tests.helpers import snr
 
+pytestmark = pytest.mark.filterwarnings("ignore::opdemult.QualityWarning")  # The data are only noise.
+
 METHODS = {
     "fk_filter": {"reject": (300, 1300)},
     "fk_demultiple": {"velocity": 2200, "multiple_velocity": 400},

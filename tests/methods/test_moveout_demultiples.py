@@ -80,3 +80,11 @@ def test_a_low_cut_model_leaves_low_frequencies_alone():
     gather, _ = cmp()
     full, cut = (np.abs(np.fft.rfft(MODEL(gather, band=band).noise.data))[:, :22] for band in (None, (20, 125)))
     assert cut.max() < 0.05 * full.max()
+
+
+@pytest.mark.filterwarnings("error")
+def test_kl_warns_when_it_finds_primaries_instead():
+    gather, primaries = cmp()
+    KL(gather)
+    with pytest.warns(od.QualityWarning, match="holds primaries"):
+        KL(gather.with_data(primaries))

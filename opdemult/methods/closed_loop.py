@@ -12,7 +12,8 @@ from opdemult.core.separation import Separation
 from opdemult.core.solution import Solution
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.tapers import ramp
-from opdemult.methods.srme import eliminate, filter_lags, subtract_matched
+from opdemult.methods.srme import eliminate
+from opdemult.methods.surface_matching import filter_lags, subtract_matched
 from opdemult.methods.surface_operator import SurfaceOperator, floor_time
 from opdemult.methods.surface_prediction import first_estimate
 from opdemult.methods.surface_predictors import LinePredictor

@@ -6,7 +6,8 @@ from opdemult.core import checks
 from opdemult.core.gather import Gather
 from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
-from opdemult.methods.srme import eliminate, filter_lags
+from opdemult.methods.srme import eliminate
+from opdemult.methods.surface_matching import filter_lags
 from opdemult.methods.surface_operator import SurfaceOperator, Wavelet
 from opdemult.methods.surface_predictors import TracePredictor
 

@@ -12,23 +12,16 @@ from opdemult.core.line import ShotLine
 from opdemult.core.separation import Data, Separation
 from opdemult.core.solution import Solution
 from opdemult.core.start_time import StartTime, start_times
-from opdemult.core.traces import Traces
 from opdemult.methods.adaptive import adaptive_subtract
-from opdemult.methods.matching import KNEES, spread
-from opdemult.methods.surface_operator import Spectrum, SurfaceOperator, Wavelet, floor_time
+from opdemult.methods.matching import KNEES
+from opdemult.methods.surface_matching import filter_lags, subtract_matched
+from opdemult.methods.surface_operator import SurfaceOperator, Wavelet
 from opdemult.methods.surface_prediction import first_estimate
 from opdemult.methods.surface_predictors import Predictor, predictor_for
-from opdemult.operators.matching import MatchingFilter
 from opdemult.processing.line_grid import LineGrid
 
-# The filter inverts a wavelet, so it is longer and less damped than one that only corrects a prediction.
-FILTER_PERIODS = 3.5
-FIRST_FILTER_PERIODS = 1.2
+# The length of the filters in local windows, in dominant periods.
 CORRECTION_PERIODS = 0.4
-PREWHITENING = 1e-7
-LONGEST_LAG = 100
-FITTED_SAMPLES = 400_000
-TRACES_PER_BLOCK = 4096
 
 
 def srme(
@@ -137,19 +130,6 @@ def srme(
     return Separation.from_noise(line, multiples, start_time=times, solution=solution)
 
 
-def filter_lags(data: Traces, length: float | None, water_velocity: float) -> int:
-    """Return the number of lags on each side of the filter that undoes the wavelet."""
-    if length is None:
-        period = Spectrum.of(data).period
-        # A filter that can advance the first multiple onto the floor reflection would subtract that too.
-        room = max(floor_time(data, water_velocity)[1] - 2 * period, period / 2)
-        return min(round(min(FILTER_PERIODS * period / 2, room) / data.dt), LONGEST_LAG, data.n_samples // 6)
-    half = round(checks.number("length", length, minimum=0) / (2 * data.dt))
-    if 2 * half >= data.n_samples:
-        raise ValueError(f"length={length:g} s is longer than the traces; give it in seconds")
-    return half
-
-
 def eliminate(
     predict: Predictor, primaries: np.ndarray, *, passes: int, tolerance: float, norm: str, progress: bool = False
 ) -> tuple[np.ndarray, Solution]:
@@ -159,10 +139,9 @@ def eliminate(
     checks.choice("norm", norm, KNEES)
     checks.number("tolerance", tolerance, minimum=0)
     data, history, reason = predict.data.data, [1.0], "iterations"
-    started = primaries is not data
     size, kept = _distance(data, np.broadcast_to(data.dtype.type(0), data.shape)) or 1.0, np.zeros(0)
     for number in trange(checks.count("passes", passes), desc="passes", leave=False, disable=not progress):
-        estimate, taps = subtract_matched(predict, predict(primaries), norm, primaries if number or started else None)
+        estimate, taps = subtract_matched(predict, predict(primaries), norm, primaries if number else None)
         change = _distance(estimate, primaries) / size
         # The first filter is biased by the overstated high orders, so the second pass may well change more.
         if number >= 2 and change > max(history[-2:]) and change > tolerance:
@@ -180,40 +159,6 @@ def eliminate(
             reason = "tolerance"
             break
     return primaries, Solution(kept, np.array(history), reason)
-
-
-def subtract_matched(
-    predict: Predictor, multiples: np.ndarray, norm: str, primaries: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Fit one filter on a sample of the trusted traces, and subtract the filtered prediction from all."""
-    data, extra = predict.data, predict.extra
-    samples, live, multiples = (a.reshape(-1, a.shape[-1]) for a in (data.data, data.live, multiples))
-    trusted = np.flatnonzero(predict.trusted)
-    if trusted.size == 0:
-        return data.data.copy(), np.zeros(2 * extra + 1, data.dtype)
-    fitted = trusted[spread(trusted.size, FITTED_SAMPLES // data.n_samples + 1)]
-    target = samples[fitted]
-    # Even in L1, a long filter can shift a multiple onto a primary with the same moveout and subtract that. So the
-    # first filter is short, and later ones are not shown the primaries that stand out above the multiples.
-    if primaries is None:
-        half = min(extra, round(FIRST_FILTER_PERIODS * predict.spectrum.period / (2 * data.dt)))
-    else:
-        half, previous = extra, primaries.reshape(samples.shape)[fitted]
-        own, other = (predict.power(part / predict.scale) for part in (previous, target - previous))
-        target = target - previous * (own / (own + other + (1e-5 * own.max() or 1)))
-    padded, recorded = (np.pad(part, ((0, 0), (0, extra))) for part in (target, live[fitted]))
-    sample = Gather(padded, dt=data.dt, live=recorded)
-    prediction = sample.with_data(multiples[fitted])
-    matched = adaptive_subtract(
-        sample, prediction, norm=norm, window="global", length=2 * half * data.dt, prewhitening=PREWHITENING
-    )
-    taps = np.pad(np.ravel(matched.model), extra - half)  # type: ignore[arg-type]
-    estimate = np.empty_like(samples)
-    for start in range(0, len(samples), TRACES_PER_BLOCK):
-        rows = slice(start, start + TRACES_PER_BLOCK)
-        matching = MatchingFilter(multiples[rows], n_taps=taps.size, dtype=data.dtype)
-        estimate[rows] = samples[rows] - live[rows] * matching.matvec(taps).reshape(matching.dimsd)[:, : data.n_samples]
-    return estimate.reshape(data.shape), taps / (predict.scale if predict.surface.wavelet is None else 1)
 
 
 def _distance(first: np.ndarray, second: np.ndarray) -> float:

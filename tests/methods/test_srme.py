@@ -108,6 +108,11 @@ def test_a_given_wavelet_needs_no_scale():
     assert snr(truth.data, result.signal.data) > 28
 
 
+def test_a_delayed_wavelet_is_found():
+    shot, truth = (od.Gather(part.data, dt=DT, offset=CABLE, t0=0.088) for part in shots())
+    assert snr(truth.data, od.srme(shot).signal.data) > snr(truth.data, shot.data) + 15
+
+
 def test_the_filter_cannot_reach_the_floor_in_shallow_water():
     earth = {**EARTH, **RECORD, "thickness": (130, 300)}
     shot, truth = (od.synthetic.layered_shot(DX * np.arange(40), free_surface=flag, **earth) for flag in (True, False))

@@ -73,7 +73,7 @@ class LineGrid:
         shot_interval = _interval(shots[None])
         if spacing is None:
             spacing = _interval(np.sort(offset))
-            spacing = _refine(shots, shot_interval if shot_interval < 0.75 * spacing else spacing)
+            spacing = _refine(shots, shot_interval if shot_interval < 0.75 * spacing else spacing, shot_interval)
         spacing = checks.positive("spacing", spacing)
         origin, shift = _phase("shots", shots, spacing), _phase("offsets", offset, spacing)
         shot, lag = np.rint((sources - origin) / spacing), np.rint((offset - shift) / spacing)
@@ -122,11 +122,16 @@ def _interval(rows: np.ndarray) -> float:
     return float(steps[np.abs(steps - usual) < 0.5 * usual].mean())
 
 
-def _refine(shots: np.ndarray, spacing: float) -> float:
+def _refine(shots: np.ndarray, spacing: float, shot_interval: float) -> float:
     """Measure the spacing over the whole line, since a small error in it adds up from shot to shot."""
-    node = np.r_[0, np.cumsum(np.rint(np.diff(shots) / spacing))]
-    fitted = np.polyfit(node, shots - shots[0], 1)[0] if node[-1] else spacing
-    return round(float(fitted if abs(fitted / spacing - 1) < 0.05 else spacing), 9)
+    candidates = [spacing]
+    # One miscounted step shifts every later shot. Counting whole shot intervals bears more scatter; counting
+    # nodes bears shots at odd distances.
+    for stride in 1, max(round(shot_interval / spacing), 1):
+        node = stride * np.r_[0, np.cumsum(np.rint(np.diff(shots) / (stride * spacing)))]
+        if node[-1] and abs((fitted := np.polyfit(node, shots - shots[0], 1)[0]) / spacing - 1) < 0.05:
+            candidates.append(fitted)
+    return round(float(max(candidates, key=lambda step: abs(np.exp(2j * np.pi * shots / step).sum()))), 9)
 
 
 def _phase(name: str, position: np.ndarray, spacing: float) -> float:

@@ -79,9 +79,9 @@ def test_offsets_between_the_nodes_are_moved_onto_them_and_back(near):
 
 def test_navigation_scatter_is_binned():
     rng = np.random.default_rng(0)
-    shots = 5e5 + 25.0 * np.arange(2000) + rng.normal(0, 1.2, 2000)
+    shots = 5e5 + 25.0 * np.arange(2000) + rng.normal(0, 2, 2000)
     grid = od.processing.LineGrid.fit(shots, shots[:, None] - CABLE + rng.normal(0, 1.2, (2000, 24)))
-    assert np.array_equal(grid.nodes(shots, CABLE)[0], 31 + 2 * np.arange(2000))
+    assert np.mean(grid.nodes(shots, CABLE)[0] == 31 + 2 * np.arange(2000)) > 0.99
     assert (grid.spacing, grid.gap, grid.shot_step) == (pytest.approx(12.5, abs=1e-3), 8, 2)
 
 

@@ -15,8 +15,10 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def _example_namespace(doctest_namespace):
+def _example_namespace(doctest_namespace, request):
     doctest_namespace.update(np=np, od=od)
+    if isinstance(request.node, pytest.DoctestItem):  # Examples write files by plain names.
+        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
     yield
     plt.close("all")
 

@@ -1,4 +1,3 @@
-from .gathers import Gathers as Gathers
 from .gathers import open_gathers as open_gathers
 from .lines import line_positions as line_positions
 from .lines import read_line as read_line

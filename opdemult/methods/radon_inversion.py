@@ -31,7 +31,8 @@ def invert_radon(
 ) -> Solution:
     """Fit a panel to the live samples of a gather. `options` go to the solver; see `radon_separate` for the rest."""
     operator = check_transform(gather, operator, method)
-    fit = gather.live if weight is None else gather.live * sample_weights(gather, weight)
+    given = np.ones((1, 1), bool) if weight is None else sample_weights(gather, weight)
+    fit = gather.live * given
     if callable(method):
         return _call_solver(method, operator, gather.data, fit, options)
     if not (gather.data * fit).any():
@@ -51,7 +52,8 @@ def invert_radon(
     if method == "sparse":
         settings = sparse_in_time(typical, fit, has_terms=isinstance(operator, AVORadon))
     else:
-        settings = sparse_in_curves(fit)
+        # Mutes count as zeros, as at a single frequency. Left free, they let whole curves drift against each other.
+        settings = sparse_in_curves(trace_weights(gather, None)[:, None] * given)
     return sparse(
         operator, gather.data, **({"initial": _first_estimate(typical, operator, weight)} | settings | options)
     )

@@ -31,6 +31,12 @@ class RadonOperator(Operator):
         Leading axes of the model, which then has the shape ``(*panels, n_curves, n_samples)``.
     dtype : dtype, optional
         float32 or float64.
+
+    Examples
+    --------
+    >>> radon = od.operators.LinearRadon([0, 50, 100], [0, 2e-4], n_samples=10, dt=0.004)
+    >>> isinstance(radon, od.operators.RadonOperator), radon.panel(np.zeros(radon.dims))
+    (True, Panel(2 curves x 10 samples, Slowness (s/m) 0 to 0.0002))
     """
 
     def __init__(

@@ -5,19 +5,18 @@ from itertools import pairwise
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, DTypeLike
 
 from opdemult.core import checks
 from opdemult.core.threads import run_in_blocks, thread_count
+from opdemult.kernels import matrix_products
 from opdemult.operators.base import Operator
 
 WavenumberFilter = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 # A block of shots is transformed, multiplied and transformed back before the next, so memory does not grow with the
-# line. A band's block is a parallelogram in a dense rectangle, and a short one wastes less arithmetic on the corners.
-SHOTS_PER_DENSE_BLOCK = 192
-SHOTS_PER_BANDED_BLOCK = 64
+# line.
+SHOTS_PER_BLOCK = 160
 BYTES_IN_CACHE = 2**20
 
 
@@ -119,7 +118,7 @@ class MultidimensionalConvolution(Operator):
         data = np.empty(self.dimsd, self.dtype)
         for rows in self._blocks():
             spectra = self._to_frequency(model[rows])
-            self._filter_receivers(spectra)
+            self._filter_receivers(spectra, conjugate=False)
             self._to_time(self._multiply(spectra, rows, transpose=False), data[rows])
         return data
 
@@ -127,18 +126,17 @@ class MultidimensionalConvolution(Operator):
         """Correlate with the kernel."""
         model = np.empty(self.dims, self.dtype)
         for rows in self._blocks():
-            # Conjugating the traces on the way in and out spares a conjugated copy of the kernel.
-            spectra = self._multiply(self._to_frequency(data[rows], conjugate=True), rows, transpose=True)
-            self._filter_receivers(spectra)
-            self._to_time(spectra, model[rows], conjugate=True)
+            spectra = self._multiply(self._to_frequency(data[rows]), rows, transpose=True)
+            self._filter_receivers(spectra, conjugate=True)
+            self._to_time(spectra, model[rows])
         return model
 
     def _blocks(self) -> Iterator[slice]:
         n_shots = self.dims[0]
-        count = -(-n_shots // (SHOTS_PER_BANDED_BLOCK if self.banded else SHOTS_PER_DENSE_BLOCK))
+        count = -(-n_shots // SHOTS_PER_BLOCK)
         return (slice(*ends) for ends in pairwise(n_shots * block // count for block in range(count + 1)))
 
-    def _to_frequency(self, shots: np.ndarray, *, conjugate: bool = False) -> np.ndarray:
+    def _to_frequency(self, shots: np.ndarray) -> np.ndarray:
         """Return spectra with frequency first. One shot at a time is transposed while it is in the cache."""
         spectra = np.empty((self._band.stop - self._band.start, *shots.shape[:2]), self._complex)
 
@@ -146,31 +144,35 @@ class MultidimensionalConvolution(Operator):
             padded = np.zeros((shots.shape[1], self._n_fft), self.dtype)
             for shot in range(start, stop):
                 padded[:, : shots.shape[2]] = shots[shot]
-                spectrum = scipy.fft.rfft(padded)
-                spectra[:, shot] = (np.conjugate(spectrum, out=spectrum) if conjugate else spectrum)[:, self._band].T
+                spectra[:, shot] = scipy.fft.rfft(padded)[:, self._band].T
 
         run_in_blocks(transform, len(shots), work=50 * shots.size)
         return spectra
 
-    def _to_time(self, spectra: np.ndarray, shots: np.ndarray, *, conjugate: bool = False) -> None:
+    def _to_time(self, spectra: np.ndarray, shots: np.ndarray) -> None:
         def transform(start: int, stop: int) -> None:
             spectrum = np.zeros((self._n_fft // 2 + 1, shots.shape[1]), self._complex)
             for shot in range(start, stop):
-                (np.conjugate if conjugate else np.positive)(spectra[:, shot], out=spectrum[self._band])
+                if len(spectra) < len(spectrum):
+                    spectrum[self._band] = spectra[:, shot]
+                else:
+                    spectrum = spectra[:, shot]
                 shots[shot] = scipy.fft.irfft(spectrum.T, self._n_fft)[:, : shots.shape[2]]
 
         run_in_blocks(transform, len(shots), work=50 * shots.size)
 
     def _multiply(self, spectra: np.ndarray, rows: slice, *, transpose: bool) -> np.ndarray:
-        """Multiply by the kernel or its transpose at each frequency, in place where the shapes allow."""
-        if self.banded:
-            return _banded_product(spectra, self._kernel, self._shots[rows].start, transpose)
-        kernel = self._kernel.mT if transpose else self._kernel
-        if kernel.shape[1] != kernel.shape[2]:
-            return spectra @ kernel
-        for chunk in _chunks(len(spectra), spectra[0].nbytes):
-            spectra[chunk] = spectra[chunk] @ kernel[chunk]
-        return spectra
+        """Multiply by the kernel or its conjugate transpose at each frequency, in place where the shapes allow."""
+        width = self.dims[1] if transpose else self.dimsd[1]
+        product = spectra if width == spectra.shape[2] else np.empty((*spectra.shape[:2], width), self._complex)
+        shots, kernel, out = (array.view(self.dtype) for array in (spectra, self._kernel, product))
+        first = self._shots[rows].start
+        run_in_blocks(
+            lambda a, b: matrix_products.multiply(shots[a:b], kernel[a:b], self.banded, first, transpose, out[a:b]),
+            len(spectra),
+            work=spectra.size * width,
+        )
+        return product
 
     def _lateral_response(self, function: WavenumberFilter, frequency: np.ndarray) -> np.ndarray:
         """Sample the filter finely, and keep only the lags that a shot can hold, so that nothing wraps around."""
@@ -183,13 +185,13 @@ class MultidimensionalConvolution(Operator):
         taps[:, :-width:-1] = taps[:, 1:width]
         return scipy.fft.fft(taps)[:, None].astype(self._complex)
 
-    def _filter_receivers(self, spectra: np.ndarray) -> None:
+    def _filter_receivers(self, spectra: np.ndarray, *, conjugate: bool) -> None:
         if self._lateral is None:
             return
         for chunk in _chunks(len(spectra), spectra[0].nbytes):
             workers = thread_count(200 * spectra[chunk].size)
             waves = scipy.fft.fft(spectra[chunk], self._lateral.shape[-1], workers=workers)
-            waves *= self._lateral[chunk]
+            waves *= self._lateral[chunk].conj() if conjugate else self._lateral[chunk]
             spectra[chunk] = scipy.fft.ifft(waves, overwrite_x=True, workers=workers)[..., : spectra.shape[-1]]
 
 
@@ -206,28 +208,3 @@ def _shot_range(shots: slice | None, n_positions: int, banded: bool) -> range:
 def _chunks(n_frequencies: int, bytes_each: int) -> Iterator[slice]:
     step = max(1, BYTES_IN_CACHE // bytes_each)
     return (slice(start, min(start + step, n_frequencies)) for start in range(0, n_frequencies, step))
-
-
-def _diagonals(matrices: np.ndarray, width: int) -> np.ndarray:
-    """View ``matrices[f, i, i + j]`` as ``[f, i, j]``."""
-    by_frequency, by_row, by_column = matrices.strides
-    return as_strided(matrices, (*matrices.shape[:2], width), (by_frequency, by_row + by_column, by_column))
-
-
-def _banded_product(spectra: np.ndarray, kernel: np.ndarray, first: int, transpose: bool) -> np.ndarray:
-    """Spread a block of shots and the kernel under it into dense matrices, multiply, and read the band back."""
-    n_shots, width = spectra.shape[1:]
-    reach = width // 2
-    low, high = max(first - reach, 0), min(first + n_shots + reach, kernel.shape[1])
-    span, inside = high - low, slice(low - first + reach, high - first + reach)
-    chunks = list(_chunks(len(spectra), span * (span + width) * spectra.itemsize))
-    shots, product = np.zeros((2, chunks[0].stop, n_shots, n_shots + 2 * reach), spectra.dtype)
-    tile = np.zeros((chunks[0].stop, span, span + 2 * reach), spectra.dtype)
-    for chunk in chunks:
-        size = chunk.stop - chunk.start
-        _diagonals(shots, width)[:size] = spectra[chunk]
-        _diagonals(tile, width)[:size] = kernel[chunk, low:high]
-        square = tile[:size, :, reach : reach + span]
-        np.matmul(shots[:size, :, inside], square.mT if transpose else square, out=product[:size, :, inside])
-        spectra[chunk] = _diagonals(product, width)[:size]
-    return spectra

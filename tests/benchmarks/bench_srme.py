@@ -38,7 +38,7 @@ def dense_convolution(n=151, n_samples=500):
         "PyLops MDC": pair(theirs),
         "opdemult": pair(od.operators.MultidimensionalConvolution(kernel, dt=DT, dx=DX)),
         "opdemult, 0 to 60 Hz": pair(od.operators.MultidimensionalConvolution(kernel, dt=DT, dx=DX, band=(0, 60))),
-        "its FFTs and matrix products alone": arithmetic,
+        "SciPy's FFTs and BLAS products alone": arithmetic,
     }
     with on_cores(1):
         times = best_times(*calls.values(), rounds=2)

@@ -46,14 +46,26 @@ def test_dense_form_is_the_direct_sum(n_shots, n_positions, n_receivers, n_sampl
     assert snr(direct_sum(model, kernel, delay), op @ model) > 250
 
 
-@pytest.mark.parametrize(("n", "reach"), [(3, 4), (9, 0), (20, 3), (140, 5)])
+@pytest.mark.parametrize(("n", "reach"), [(3, 4), (9, 0), (20, 3), (170, 5), (90, 37)])
 def test_banded_form_is_the_band_of_the_dense_product(n, reach):
     model, kernel = np.random.default_rng(0).standard_normal((2, n, 2 * reach + 1, 6))
     inside, where = band_indices(n, reach)
     expected = np.zeros_like(model)
     expected[inside] = direct_sum(as_dense(model), as_dense(kernel))[where]
     assert snr(expected, convolution(kernel, banded=True) @ model) > 250
+    expected_back = np.zeros_like(model)
+    expected_back[inside] = direct_sum(as_dense(model)[..., ::-1], as_dense(kernel).swapaxes(0, 1))[..., ::-1][where]
+    assert snr(expected_back, convolution(kernel, banded=True).H @ model) > 250
     assert snr(expected[1:3], convolution(kernel, banded=True, shots=slice(1, 3)) @ model[1:3]) > 250
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_sizes_that_fill_several_tiles_and_blocks(dtype):
+    rng = np.random.default_rng(0)
+    model, kernel, data = (rng.standard_normal(shape, dtype) for shape in ((167, 37, 4), (37, 70, 4), (167, 70, 4)))
+    op = convolution(kernel, shots=slice(167))
+    assert snr(direct_sum(model, kernel), op @ model) > 120
+    assert snr(direct_sum(data[..., ::-1], kernel.swapaxes(0, 1))[..., ::-1], op.H @ data) > 120
 
 
 def test_agrees_with_pylops():

@@ -89,9 +89,8 @@ def process_gathers(
 
     Examples
     --------
-    >>> folder = getfixture("tmp_path")
-    >>> od.io.write(folder / "in.su", od.Gather(np.ones((6, 50)), dt=0.004, headers={"cdp": [1, 1, 1, 2, 2, 3]}))
-    >>> od.process_gathers(folder / "in.su", folder / "out.sgy", lambda gather: gather.select(0)).n_traces
+    >>> od.io.write("in.su", od.Gather(np.ones((6, 50)), dt=0.004, headers={"cdp": [1, 1, 1, 2, 2, 3]}))
+    >>> od.process_gathers("in.su", "out.sgy", lambda gather: gather.select(0)).n_traces
     3
     """
     run = Run(destination, noise, workers, client, resume_key, progress, note)

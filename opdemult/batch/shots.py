@@ -74,11 +74,11 @@ def process_shots(
 
     Examples
     --------
-    >>> folder, x = getfixture("tmp_path"), 25.0 * np.arange(9)
-    >>> od.io.write(folder / "in.su", od.ShotLine(np.ones((9, 9, 50)), dt=0.004, source_x=x, receiver_x=x))
+    >>> x = 25.0 * np.arange(9)
+    >>> od.io.write("in.su", od.ShotLine(np.ones((9, 9, 50)), dt=0.004, source_x=x, receiver_x=x))
     >>> def mix(line):
     ...     return line.with_data(line.data + np.roll(line.data, 1, axis=0))
-    >>> od.process_shots(folder / "in.su", folder / "out.su", mix, overlap=25, block=3).n_gathers
+    >>> od.process_shots("in.su", "out.su", mix, overlap=25, block=3).n_gathers
     3
     """
     run = Run(destination, noise, workers, client, resume_key, progress, note)

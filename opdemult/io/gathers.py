@@ -179,9 +179,8 @@ def open_gathers(
 
     Examples
     --------
-    >>> path = getfixture("tmp_path") / "line.su"
-    >>> od.io.write(path, od.Gather(np.ones((5, 50)), dt=0.004, headers={"cdp": [2, 1, 2, 1, 2]}))
-    >>> [gather.n_traces for gather in od.io.open_gathers(path)]
+    >>> od.io.write("line.su", od.Gather(np.ones((5, 50)), dt=0.004, headers={"cdp": [2, 1, 2, 1, 2]}))
+    >>> [gather.n_traces for gather in od.io.open_gathers("line.su")]
     [2, 3]
     """
     file = TraceFile(path, Overrides(dt, t0, length_unit, offset, header_bytes, sample_format))

@@ -63,10 +63,10 @@ def read_line(
 
     Examples
     --------
-    >>> path, shots = getfixture("tmp_path") / "shots.sgy", 25.0 * np.arange(4)
+    >>> shots = 25.0 * np.arange(4)
     >>> cable = shots[:, None] - 200 + 12.5 * np.arange(8)
-    >>> od.io.write(path, od.ShotLine(np.ones((4, 8, 50)), dt=0.004, source_x=shots, receiver_x=cable))
-    >>> od.io.read_line(path)
+    >>> od.io.write("shots.sgy", od.ShotLine(np.ones((4, 8, 50)), dt=0.004, source_x=shots, receiver_x=cable))
+    >>> od.io.read_line("shots.sgy")
     ShotLine(4 shots x 8 receivers x 50 samples, 0 to 0.196 s at 4 ms, float32, offsets -200 to -112.5 m)
     """
     file = TraceFile(path, Overrides(dt, t0, length_unit, None, header_bytes, sample_format))
@@ -97,9 +97,8 @@ def line_positions(
 
     Examples
     --------
-    >>> path = getfixture("tmp_path") / "shots.su"
-    >>> od.io.write(path, od.ShotLine(np.ones((2, 3, 50)), dt=0.004, source_x=[0, 50], receiver_x=[0, 25, 50]))
-    >>> od.io.line_positions(path)
+    >>> od.io.write("shots.su", od.ShotLine(np.ones((2, 3, 50)), dt=0.004, source_x=[0, 50], receiver_x=[0, 25, 50]))
+    >>> od.io.line_positions("shots.su")
     (array([ 0., 50.]), array([ 0., 25., 50.]))
     """
     file = TraceFile(path, Overrides(length_unit=length_unit, header_bytes=header_bytes), need_dt=False)

@@ -47,9 +47,9 @@ def read_velocity(path: PathLike, *, time_unit: str | None = None, length_unit: 
 
     Examples
     --------
-    >>> path = getfixture("tmp_path") / "picks.par"
-    >>> _ = path.write_text("cdp=100,300 tnmo=0,2 vnmo=1500,2000 tnmo=0,2 vnmo=1500,2400")
-    >>> od.io.read_velocity(path).at(200)
+    >>> from pathlib import Path
+    >>> _ = Path("picks.par").write_text("cdp=100,300 tnmo=0,2 vnmo=1500,2000 tnmo=0,2 vnmo=1500,2400")
+    >>> od.io.read_velocity("picks.par").at(200)
     Velocity(0 s: 1500 m/s, 2 s: 2200 m/s)
     """
     checks.choice("time_unit", time_unit, ("s", "ms", None))
@@ -85,9 +85,9 @@ def write_velocity(path: PathLike, velocity: Velocity | VelocityField, *, format
 
     Examples
     --------
-    >>> path = getfixture("tmp_path") / "picks.csv"
-    >>> od.io.write_velocity(path, od.VelocityField({100: od.Velocity([0, 2], [1500, 2500])}))
-    >>> print(path.read_text())
+    >>> od.io.write_velocity("picks.csv", od.VelocityField({100: od.Velocity([0, 2], [1500, 2500])}))
+    >>> from pathlib import Path
+    >>> print(Path("picks.csv").read_text())
     cdp,time (s),velocity (m/s)
     100,0,1500
     100,2,2500

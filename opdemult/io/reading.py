@@ -54,9 +54,8 @@ def read(
 
     Examples
     --------
-    >>> path = getfixture("tmp_path") / "gather.sgy"
-    >>> od.io.write(path, od.Gather(np.ones((2, 50)), dt=0.004, offset=[1000, 2000]))
-    >>> od.io.read(path, length_unit="ft").offset
+    >>> od.io.write("gather.sgy", od.Gather(np.ones((2, 50)), dt=0.004, offset=[1000, 2000]))
+    >>> od.io.read("gather.sgy", length_unit="ft").offset
     array([304.8, 609.6])
     """
     file = TraceFile(path, Overrides(dt, t0, length_unit, offset, header_bytes, sample_format))

@@ -47,9 +47,8 @@ def write(
 
     Examples
     --------
-    >>> path = getfixture("tmp_path") / "gather.su"
-    >>> od.io.write(path, od.Gather(np.ones((2, 50)), dt=0.004, offset=[100, 200], headers={"cdp": 7}))
-    >>> od.io.read(path).headers["cdp"]
+    >>> od.io.write("gather.su", od.Gather(np.ones((2, 50)), dt=0.004, offset=[100, 200], headers={"cdp": 7}))
+    >>> od.io.read("gather.su").headers["cdp"]
     array([7, 7])
     """
     if not isinstance(data, Gather | ShotLine):

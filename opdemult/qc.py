@@ -134,7 +134,8 @@ def local_similarity(first: Traces, second: Traces, *, window: tuple[float, floa
 def leakage(result: Separation, *, window: tuple[float, float] | None = None) -> np.ndarray:
     """Map where the same event is in both the signal and the noise: a damaged primary, or a multiple left in part.
 
-    It needs no truth. An event that went wholly to the wrong side leaves no trace in it.
+    It needs no truth. An event that went wholly to the wrong side leaves no trace in it, and it understates the damage
+    of a least-squares fit in small windows, whose outputs are locally uncorrelated by construction.
 
     Parameters
     ----------

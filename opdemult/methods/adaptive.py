@@ -23,6 +23,8 @@ TRIAL_SHOTS = 4
 TRIAL_PASSES = 4
 # The most lags on each side of a filter whose length is chosen here.
 LONGEST_LAG = 50
+# Windows that the user asks for are meant to adapt. Those chosen here must above all do no harm.
+GIVEN_STIFFNESS, CHOSEN_STIFFNESS = 0.05, 0.2
 
 
 def adaptive_subtract(
@@ -34,7 +36,7 @@ def adaptive_subtract(
     length: float | None = None,
     expanded: bool = False,
     prewhitening: float = 1e-5,
-    stiffness: float = 0.1,
+    stiffness: float | None = None,
     passes: int = 8,
     start_time: StartTime = None,
 ) -> Separation[Data]:
@@ -63,8 +65,8 @@ def adaptive_subtract(
     prewhitening : float, optional
         The fraction of the prediction's energy that is added as white noise to steady the global filter.
     stiffness : float, optional
-        How firmly each window is held to the global filter, relative to the rms of the prediction. With no `window`
-        given, it is raised where the multiples are weaker than the primaries.
+        How firmly each window is held to the global filter, relative to the rms of the prediction. By default 0.05
+        in a given `window`, and otherwise 0.2. Without a `window`, it is raised if the multiples are weak.
     passes : int, optional
         The most reweighted solves in each fit.
     start_time : float, array_like or callable, optional
@@ -102,6 +104,8 @@ def adaptive_subtract(
     predictions = prediction_arrays(gather, prediction)
     checks.choice("norm", norm, KNEES)
     checks.count("passes", passes)
+    if stiffness is None:
+        stiffness = CHOSEN_STIFFNESS if window is None else GIVEN_STIFFNESS
     checks.positive("stiffness", stiffness)
     floor = checks.number("prewhitening", prewhitening, minimum=0, maximum=1) ** 0.5
     if isinstance(window, str):

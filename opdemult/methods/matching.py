@@ -20,7 +20,7 @@ GLOBAL_SAMPLES = 1_000_000
 # windows have used up part of its own, except in the smallest, which can fit nearly anything.
 LADDER = ((96, 24.0, 0.8), (64, 12.0, 0.8), (48, 6.5, 0.8), (32, 3.3, 0.8), (20, 2.5, 1.2))
 # Unless the two largest windows clear this share of the clutter, the prediction is good as it is.
-LEAST_CLEARING = 0.01
+LEAST_CLEARING = 0.009
 # A decoy is the prediction moved by so many periods: it looks alike, but can only fit primaries.
 DECOY_SHIFTS = (-2.6, 2.8)
 # What a global filter leaves, over what it removes, in energy, when multiples are as strong as primaries.
@@ -95,6 +95,9 @@ class Fit:
             knee=self.knee,
             damping=self.damping,
             passes=self.passes,
+            # A prediction may fade over whole traces, but an event that is faint beside its neighbours in time is more
+            # likely a leaked primary. So each row of windows sets its own damping.
+            n_groups=1 if window is None else op.dims[0],
         )
         return Solution(solution.model / sizes[:, None], solution.history, solution.reason)
 
@@ -117,7 +120,7 @@ def caution(fit: Fit, matched: np.ndarray, period: float) -> float:
     """
     among = local_energy(matched, 15, 8 * period) * fit.weight
     primaries, multiples = (float(np.vdot(among, part**2)) for part in (fit.data, matched))
-    return float(np.clip((primaries / multiples / EVEN_RATIO) ** 0.75, 0.5, 10)) if multiples else 1.0
+    return float(np.clip((primaries / multiples / EVEN_RATIO) ** 0.75, 1, 10)) if multiples else 1.0
 
 
 def choose_window(

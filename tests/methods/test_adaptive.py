@@ -79,6 +79,12 @@ def test_weak_multiples_cost_little_even_where_they_lie_on_primaries():
     assert chosen > od.qc.snr(primaries, gather) + 2 > small
 
 
+def test_primaries_that_leaked_into_the_prediction_are_not_amplified():
+    gather, primaries = od.synthetic.multiple_gather(n_samples=400)
+    leaky = gather.with_data(gather.data - 0.95 * primaries.data)
+    assert od.qc.snr(primaries, od.adaptive_subtract(gather, leaky)) > 20
+
+
 def test_windows_with_their_own_length_follow_a_change_of_sign():
     prediction = RANDOM.standard_normal((8, 200)) * (np.arange(200) < 198)
     gather = od.Gather(np.linspace(-1, 1, 200) * np.roll(prediction, 2, axis=1), dt=0.004)

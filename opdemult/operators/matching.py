@@ -69,6 +69,7 @@ class MatchingFilter(Operator):
         if checks.count("n_taps", n_taps) % 2 == 0 or n_taps > shape[-1]:
             raise ValueError(f"n_taps must be odd and at most the {shape[-1]} samples of a trace, not {n_taps}")
         grid: tuple[int, ...]
+        layout: tuple[int, ...]
         if window is None:
             layout, grid, self._nodes = (1, arrays[0].size // shape[-1], shape[-1]), (), (1, 1)
         else:
@@ -78,7 +79,7 @@ class MatchingFilter(Operator):
             rows, columns = (min(round(2 * n / length) + 1, n) for n, length in zip(shape[-2:], size))
             layout, grid, self._nodes = (-1, *shape[-2:]), (*shape[:-2], rows, columns), (rows, columns)
         # Read-only like a gather's samples, so that one compiled kernel serves without a copy.
-        self._predictions = [read_only(array.reshape(layout)) for array in arrays]
+        self._predictions: list[np.ndarray] = [read_only(array.reshape(layout)) for array in arrays]
         _, n_traces, n_samples = self._predictions[0].shape
         self._across = np.linspace(0, self._nodes[0] - 1, n_traces)
         position, spans = np.linspace(0, self._nodes[1] - 1, n_samples), max(self._nodes[1] - 1, 1)

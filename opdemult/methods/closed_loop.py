@@ -49,7 +49,7 @@ def closed_loop_srme(
     r"""Invert for sparse primaries, the wavelet and the missing traces, so that they and their multiples fit the data.
 
     It gains over `srme` where the near-offset gap is wide beside the water depth, since the multiples at recorded
-    offsets then say what the gap holds. It takes five to fifteen times as long, and holds the whole grid in memory.
+    offsets then say what the gap holds. It takes three to ten times as long, and holds the whole grid in memory.
 
     Parameters
     ----------

@@ -97,7 +97,7 @@ class MatchingFilter(Operator):
                 for traces, nodes, target in zip(prediction[:, start:stop], own, out[:, start:stop]):
                     matching.convolve(traces, nodes, self._across[start:stop], self._along, self._edges, target)
 
-        run_in_blocks(filter_traces, out.shape[1], work=out.size * np.prod(self.dims[-2:]))
+        run_in_blocks(filter_traces, self._across.size, work=out.size * np.prod(self.dims[-2:]))
         return out
 
     def backward(self, data: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from opdemult.batch.allocator import ROOMY_ENVIRONMENT, roomy_allocator
 from opdemult.batch.jobs import Job, Report, Unit, for_transport
 from opdemult.batch.shared_context import SharedContext
 from opdemult.core.threads import core_count, limit_threads
@@ -98,7 +99,7 @@ def _in_processes(packed: bytes, chunks: Chunks, count: int, threads: int, order
     # Unlike the standard library's pool, loky's neither forks a threaded process nor runs the user's script again.
     import loky
 
-    environment = {f"{name}_NUM_THREADS": str(threads) for name in THREAD_VARIABLES}
+    environment = ROOMY_ENVIRONMENT | {f"{name}_NUM_THREADS": str(threads) for name in THREAD_VARIABLES}
     pool = loky.ProcessPoolExecutor(count, initializer=_start_worker, initargs=(packed, os.getpid()), env=environment)
     try:
         yield from _spread(
@@ -185,6 +186,7 @@ def _threads(count: int) -> Iterator[None]:
 
 # Each of a Dask worker's threads is one slot, but the limit on BLAS is for its whole process.
 _one_blas_thread = SharedContext(lambda: threadpool_limits(1))
+_roomy_allocator = SharedContext(roomy_allocator)
 
 
 def _start_worker(packed: bytes, parent: int) -> None:
@@ -215,5 +217,5 @@ class _Sealed:
 
 
 def _run_on_cluster(job: Job, chunk: _Sealed) -> Report:
-    with limit_threads(1), _one_blas_thread.entered():
+    with limit_threads(1), _one_blas_thread.entered(), _roomy_allocator.entered():
         return for_transport(job.run(chunk.units))

@@ -1,4 +1,5 @@
 import os
+import platform
 import warnings
 from functools import partial
 
@@ -71,6 +72,20 @@ def test_a_cluster_survives_the_loss_of_a_worker(client, tmp_path):
     assert flag.exists()
     assert list(summary.warnings.values()) == [24]
     assert np.array_equal(od.io.read(tmp_path / "out.su").data, [each.data[0] for each in od.io.open_gathers(source)])
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the setting is glibc's")
+def test_a_worker_reuses_freed_memory(client, tmp_path):
+    def count_faults(gather):
+        import resource
+
+        before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+        for _ in range(50):
+            np.ones(2**17)  # 256 pages
+        return gather.with_data(0 * gather.data + resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before)
+
+    od.process_gathers(cmp_line(tmp_path, [1]), tmp_path / "out.su", count_faults, client=client)
+    assert od.io.read(tmp_path / "out.su").data.max() < 5 * 256
 
 
 def test_the_command_runs_on_a_cluster(client, tmp_path):

@@ -6,12 +6,13 @@ process when it is called from several threads.
 
 import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from itertools import pairwise
 
-# Starting a thread costs about as much as this many multiply-adds.
+# With fewer multiply-adds than this, handing work to a thread costs more than it saves.
 WORK_PER_THREAD = 2e7
 
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
@@ -53,8 +54,19 @@ def run_in_blocks(function: Callable[[int, int], object], size: int, *, work: fl
             function(start, stop)
 
     first, *others = pairwise(size * block // count for block in range(count + 1))
-    with ThreadPoolExecutor(count - 1) as pool:
-        futures = [pool.submit(run, *block) for block in others]
+    futures = [_pool().submit(run, *block) for block in others]
+    try:
         run(*first)
-        for future in futures:
-            future.result()
+    finally:
+        wait(futures)
+    for future in futures:
+        future.result()
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(thread_name_prefix="opdemult", max_workers=max(core_count(), 8))  # Started on demand.
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # A child has none of its parent's threads.

@@ -22,17 +22,17 @@ class DelayBlocks(Operator):
 
     def __init__(self, delay: np.ndarray, dt: float, basis: np.ndarray, support: np.ndarray) -> None:
         (n_terms, n_traces), (n_curves, n_samples) = basis.shape, support.shape
-        used = np.logical_or.reduceat(support, np.arange(0, n_samples, LANES), axis=1)
-        curve, block = np.nonzero(used)
+        # Sixteen booleans are two 64-bit words, which is the fastest way to test a block.
+        words = np.pad(np.ascontiguousarray(support, bool), ((0, 0), (0, -n_samples % LANES))).view(np.uint64)
+        curve, block = np.nonzero(words[:, ::2] | words[:, 1::2])
         in_use, first = np.unique(curve, return_index=True)
         self.start, self.bounds = LANES * block, np.append(first, len(curve))
 
         self.basis = np.zeros((n_traces, MAX_TERMS))
         self.basis[:, :n_terms] = basis.T
         term = np.arange(1 if n_terms == 1 else MAX_TERMS)[:, None]
-        sample = self.start[:, None, None] + np.arange(LANES)
-        index = (term * n_curves + curve[:, None, None]) * n_samples + sample
-        self.index = np.where((sample < n_samples) & (term < n_terms), index, -1)
+        self.index = (curve * n_samples + self.start)[:, None, None] + (term * support.size + np.arange(LANES))
+        self.index[:, n_terms:] = self.index[self.start + LANES > n_samples, :, n_samples % LANES :] = -1
 
         # Curves that miss the record altogether are held just outside it, which bounds the work space.
         padded = -(-n_samples // (4 * LANES)) * 4 * LANES

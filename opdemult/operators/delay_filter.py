@@ -33,16 +33,17 @@ class StoredFilter:
         return sum(part.nbytes for block in list(self._blocks.values()) for part in block)
 
     def apply(self, spectrum: np.ndarray, bins: range) -> np.ndarray:
-        """Filter the columns `bins` of an (n_traces, n_frequencies) spectrum, and zero the others."""
-        out = np.zeros_like(spectrum)
+        """Filter the columns `bins` of an (n_traces, n_frequencies) spectrum in place, and zero the others."""
+        spectrum[:, : bins.start] = spectrum[:, bins.stop :] = 0
         for first in range(bins.start // _BLOCK * _BLOCK, bins.stop, _BLOCK):
             if first not in self._blocks:
                 self._blocks[first] = tuple(np.ascontiguousarray(part, spectrum.dtype) for part in self._build(first))
             analysis, core, basis = self._blocks[first]
             start, stop = max(first, bins.start), min(first + _BLOCK, bins.stop)
             coefficients = (spectrum[:, start:stop].T @ analysis)[..., None]
-            out[:, start:stop] = basis @ (core[start - first : stop - first] @ coefficients)[..., 0].T
-        return out
+            filtered = (core[start - first : stop - first] @ coefficients)[..., 0]
+            np.matmul(basis, filtered.T, out=spectrum[:, start:stop])
+        return spectrum
 
     def _build(self, first: int) -> tuple[np.ndarray, ...]:
         matrices = self._spectra.matrices(range(first, first + _BLOCK))

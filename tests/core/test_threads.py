@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -23,3 +26,18 @@ def test_blocks_cover_the_range_and_start_no_threads_of_their_own(limit, work, b
 def test_an_error_in_a_thread_reaches_the_caller():
     with limit_threads(2), pytest.raises(ZeroDivisionError):
         run_in_blocks(lambda start, stop: 1 / (1 - start), 2, work=1e12)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_child_can_use_threads_too():
+    script = """
+import os
+from opdemult.core.threads import limit_threads, run_in_blocks
+with limit_threads(2):
+    run_in_blocks(max, 2, work=1e12)
+    if not os.fork():
+        run_in_blocks(max, 2, work=1e12)
+        os._exit(7)
+print(os.waitstatus_to_exitcode(os.wait()[1]))
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60).stdout == "7\n"

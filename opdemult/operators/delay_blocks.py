@@ -21,7 +21,7 @@ class DelayBlocks(Operator):
     """
 
     def __init__(self, delay: np.ndarray, dt: float, basis: np.ndarray, support: np.ndarray) -> None:
-        (n_terms, n_traces), (n_curves, n_samples) = basis.shape, support.shape
+        (n_terms, n_traces), n_samples = basis.shape, support.shape[1]
         # Sixteen booleans are two 64-bit words, which is the fastest way to test a block.
         words = np.pad(np.ascontiguousarray(support, bool), ((0, 0), (0, -n_samples % LANES))).view(np.uint64)
         curve, block = np.nonzero(words[:, ::2] | words[:, 1::2])

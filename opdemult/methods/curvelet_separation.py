@@ -106,10 +106,10 @@ def curvelet_separate(
         data, first = ((array * live / amplitude).astype(data.dtype) for array in (data, first))
         curvelets = CurveletSynthesis(data.shape, scales=octaves, wedges=wedges, dtype=data.dtype)
         first = live * _match_wedges(curvelets, data, first, period)
-        noise, noise_weight = first, balance * _envelope(curvelets, first, period, floor=0.0)
+        noise, noise_size = first, balance * _envelope(curvelets, first, period, floor=0.0)
         for _pass in range(passes):
-            signal_weight = _envelope(curvelets, live * (data - noise), period, floor=SIGNAL_FLOOR)
-            parts = [Part(curvelets, weight=noise_weight), Part(curvelets, weight=signal_weight)]
+            signal_size = _envelope(curvelets, live * (data - noise), period, floor=SIGNAL_FLOOR)
+            parts = [Part(curvelets, preconditioner=size) for size in (noise_size, signal_size)]
             solution = joint(parts, data - first, weight=live, iterations=iterations)
             noise = first + solution.components[0]
         return amplitude * noise, solution

@@ -66,7 +66,7 @@ def subtraction_scheme(
     parts = [
         Part(
             _SteadyDivision(pef, data.shape, max_gain=MAX_GAIN, dtype=data.dtype),
-            weight=size * np.where(covered(pef.lags, live), 1, EDGE_WEIGHT),
+            preconditioner=size * np.where(covered(pef.lags, live), 1, EDGE_WEIGHT),
         )
         for pef, size in zip(pefs, sizes)
     ]

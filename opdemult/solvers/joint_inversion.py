@@ -25,9 +25,9 @@ class Part:
     ----------
     op : pylops.LinearOperator
         The operator :math:`A`. A matrix or a SciPy operator also serves.
-    weight : float, array_like or pylops.LinearOperator, optional
-        :math:`P` in :math:`m = Pu`, where it is :math:`u` that is kept small. What several parts could explain goes
-        to the one with the larger weight, and a weight of zero shuts the part out there.
+    preconditioner : float, array_like or pylops.LinearOperator, optional
+        The weight on this part's model: :math:`P` in :math:`m = Pu`, where it is :math:`u` that is kept small. What
+        several parts could explain goes to the one with the larger :math:`P`, and zero shuts the part out there.
     damping : float, optional
         A penalty on :math:`m`, relative to the largest singular value of this part's operator.
     regularizers : list, optional
@@ -38,14 +38,14 @@ class Part:
 
     Examples
     --------
-    >>> parts = [od.solvers.Part(np.eye(1), weight=2.0), od.solvers.Part(np.eye(1))]
+    >>> parts = [od.solvers.Part(np.eye(1), preconditioner=2.0), od.solvers.Part(np.eye(1))]
     >>> np.round(od.solvers.joint(parts, [5.0]).components, 3).ravel()
     array([4., 1.])
     """
 
     op: Any
     _: KW_ONLY
-    weight: Any = None
+    preconditioner: Any = None
     damping: float = 0.0
     regularizers: Sequence[Any] = ()
     sparse: bool | Callable[[np.ndarray], np.ndarray] = False
@@ -153,7 +153,7 @@ def joint(
             damping=item.damping,
             regularizers=item.regularizers,
             weight=weight,
-            preconditioner=item.weight,
+            preconditioner=item.preconditioner,
         )
         for op, item in zip(ops, items)
     ]
@@ -217,7 +217,7 @@ def _operator(linear: LinearMap, dimsd: tuple[int, ...], size: int, dtype: np.dt
 
 
 def _preconditioner(problems: list[Problem], scales: list[float], models: _Layout, unknowns: _Layout) -> Any:
-    """Return the parts' weights side by side: an array if all are diagonal."""
+    """Return the parts' preconditioners side by side: an array if all are diagonal."""
     if all(problem.is_diagonal for problem in problems):
         return np.concatenate([scale * problem.diagonal for problem, scale in zip(problems, scales)])
     blocks = [(problem.preconditioner, scale) for problem, scale in zip(problems, scales)]

@@ -26,7 +26,10 @@ def test_the_minimum_norm_solution_is_the_wiener_like_one():
     pefs = random_pefs()
     noise, signal = (HelixConvolution(pef, data.shape, dtype=float) for pef in pefs)
     wiener = least_squares(noise, noise @ data, weight=1 / size, regularizers=[0.7 * signal], tolerance=1e-12).model
-    parts = [Part(HelixDeconvolution(pef, data.shape, dtype=float), weight=w) for pef, w in zip(pefs, (size, 1 / 0.7))]
+    parts = [
+        Part(HelixDeconvolution(pef, data.shape, dtype=float), preconditioner=w)
+        for pef, w in zip(pefs, (size, 1 / 0.7))
+    ]
     assert snr(wiener, joint(parts, data, tolerance=1e-12, iterations=500).components[1]) > 150
 
 

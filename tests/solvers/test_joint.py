@@ -25,7 +25,10 @@ def test_independent_parts_are_told_apart(dtype, scale):
 @pytest.mark.parametrize("as_operator", [False, True])
 def test_overlapping_parts_get_the_weighted_minimum_norm(as_operator):
     weight = RANDOM.uniform(0.5, 2, 15)
-    parts = [Part(FIRST, weight=pylops.Diagonal(weight) if as_operator else weight), Part(SECOND, weight=0.02)]
+    parts = [
+        Part(FIRST, preconditioner=pylops.Diagonal(weight) if as_operator else weight),
+        Part(SECOND, preconditioner=0.02),
+    ]
     weights = np.r_[weight, np.full(18, 0.02)]
     expected = weights * (np.linalg.pinv(np.hstack([FIRST, SECOND]) * weights) @ DATA)
     assert snr(expected, np.concatenate(joint(parts, DATA).models)) > 80

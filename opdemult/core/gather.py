@@ -109,3 +109,8 @@ def require_offsets(gather: Gather, *, min_traces: int = 1) -> np.ndarray:
             "set the offsets, or sort the traces into shot or CMP gathers"
         )
     return gather.offset
+
+
+def recorded_part(gather: Gather) -> Gather:
+    """Return a gather with zeros in the samples that are not live, for work that cannot leave them out."""
+    return gather if gather.live.all() else gather.with_data(gather.data * gather.live)

@@ -122,13 +122,17 @@ class ShotLine(Traces):
             The sort that they came from.
         """
         data, live = np.empty_like(self.data), np.empty(self.shape, bool)
-        members, supplied = _members(self._keys(by)), iter(gathers)
+        members, supplied, offset = _members(self._keys(by)), iter(gathers), self.offset
         for index, where in enumerate(members):
             gather = next(supplied, None)
             expected = (len(where[0]), self.n_samples)
             if gather is None or checks.instance("each gather", gather, Gather).shape != expected:
                 found = "is missing" if gather is None else f"has the shape {gather.shape}"
                 raise ValueError(f"{by} gather {index} of {len(members)} {found}; the line needs {expected} there")
+            if not np.allclose([gather.dt, gather.t0], [self.dt, self.t0], rtol=1e-6, atol=1e-3 * self.dt):
+                raise ValueError(f"{by} gather {index} has another time axis than the line: {gather!r}")
+            if gather.offset is not None and not np.allclose(abs(gather.offset), abs(offset[where]), atol=1):
+                raise ValueError(f"{by} gather {index} has other offsets than it had; keep its traces in their order")
             data[where], live[where] = gather.data, gather.live
         if next(supplied, None) is not None:
             raise ValueError(f"there are more gathers than the {len(members)} of the line's {by} sort")
@@ -161,8 +165,7 @@ class ShotLine(Traces):
             return np.indices(self.shape[:2])[0]
         if by == "cdp" and np.ptp(self.headers.get("cdp", 0)) > 0:
             return self.headers["cdp"]
-        steps = np.diff(np.sort(self.receiver_x), axis=-1) if self.shape[1] > 1 else np.diff(np.sort(self.source_x))
-        spacing = np.median(steps[steps > 0]) if (steps > 0).any() else 1.0
+        spacing = usual_step(np.sort(self.receiver_x if self.shape[1] > 1 else self.source_x))
         if by == "cdp":
             return _bin_numbers(self.midpoint, spacing / 2)
         return _bin_numbers(self.offset if by == "offset" else self.offset + self.source_x[:, None], spacing)
@@ -174,11 +177,21 @@ class ShotLine(Traces):
         )
 
 
+def usual_step(rows: np.ndarray) -> float:
+    """Return the mean step along sorted rows, leaving out holes and repeats. Scatter cancels in a mean."""
+    steps = np.diff(rows).ravel()
+    if not (steps > 0).any():
+        return 1.0
+    typical = np.quantile(steps[steps > 0], 0.5, method="lower")
+    return float(steps[np.abs(steps - typical) < 0.5 * typical].mean())
+
+
 def _bin_numbers(position: np.ndarray, spacing: float) -> np.ndarray:
     cycles = (position - position.min()) / spacing
-    # Centre the bins on the positions' circular mean, so that navigation scatter does not split a cluster.
-    centre = np.angle(np.exp(2j * np.pi * cycles).sum()) / (2 * np.pi)
-    bins = np.floor(cycles - centre + 0.5).astype(np.int64)
+    # The edges go where the positions are thinnest, so that neither scatter nor rounding splits a cluster.
+    counts, places = np.histogram(cycles % 1, 32, (0, 1))
+    crowding = np.exp(4 * np.cos(2 * np.pi * (places[:-1, None] - places[:-1]))) @ counts
+    bins = np.floor(cycles - places[crowding.argmin()]).astype(np.int64)
     return bins - bins.min() + 1
 
 

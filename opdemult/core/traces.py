@@ -59,10 +59,7 @@ class Traces(Frozen):
             origin=origin,
         )
         if live is not None:
-            mask = checks.real("live", live).astype(bool, copy=False)
-            if mask.shape == array.shape[:-1]:
-                mask = mask[..., None]
-            vars(self)["live"] = checks.broadcast("live", mask, array.shape)
+            vars(self)["live"] = _live_mask(live, array.shape)
 
     @cached_property
     def live(self) -> np.ndarray:
@@ -99,18 +96,22 @@ class Traces(Frozen):
         data : array_like
             New samples, of the same shape.
         live : array_like of bool, optional
-            A new mask of recorded samples. By default the present one is carried along.
+            A new mask of recorded samples, or of recorded traces. By default the present one is carried along.
         """
         array = checks.samples("data", data)
         if array.shape != self.shape:
             raise ValueError(f"data must keep the shape {self.shape}, not {array.shape}")
-        mask = self.live if live is None else checks.broadcast("live", live, self.shape).astype(bool, copy=False)
         other = copy.copy(self)
-        vars(other).update(data=read_only(array), live=read_only(mask))
+        vars(other).update(data=read_only(array), live=self.live if live is None else _live_mask(live, self.shape))
         return other
 
     def _describe_time(self) -> str:
         return f"{self.n_samples} samples, {self.t0:g} to {self.time[-1]:g} s at {self.dt * 1e3:g} ms, {self.dtype}"
+
+
+def _live_mask(live: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    mask = checks.real("live", live).astype(bool, copy=False)
+    return checks.broadcast("live", mask[..., None] if mask.shape == shape[:-1] else mask, shape)
 
 
 def _header(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:

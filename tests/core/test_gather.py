@@ -84,3 +84,8 @@ def test_a_lazy_model_is_computed_once_and_pickles():
     assert result.model is result.model
     assert pickle.loads(pickle.dumps(result)).model.tolist() == [0, 1, 2]
     assert len(calls) == 1
+
+
+def test_new_data_take_a_mask_of_traces_as_the_constructor_does():
+    square = od.Gather(np.ones((3, 3)), dt=0.004)
+    assert square.with_data(square.data, live=[True, False, True]).live.all(axis=1).tolist() == [True, False, True]

@@ -34,3 +34,29 @@ def test_map_keeps_the_signal_and_passes_small_gathers_through():
 def test_gathers_of_another_shape_are_refused():
     with pytest.raises(ValueError, match="shot gather 0"):
         streamer().map(lambda gather: gather.select([0]), by="shot")
+
+
+@pytest.mark.parametrize(
+    "function, message",
+    [
+        (lambda gather: gather.select(slice(None, None, -1)), "order"),
+        (lambda gather: od.Gather(gather.data, dt=0.002), "time axis"),
+    ],
+)
+def test_gathers_that_would_scramble_the_line_are_refused(function, message):
+    with pytest.raises(ValueError, match=message):
+        streamer().map(function, by="shot")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_stations_of_a_scattered_spread_stay_apart(seed):
+    stations = 25.0 * np.arange(48) + np.random.default_rng(seed).normal(0, 2, 48)
+    line = od.ShotLine(np.ones((4, 48, 2)), dt=0.004, source_x=50.0 * np.arange(4), receiver_x=stations)
+    assert [gather.n_traces for gather in line.gathers(by="receiver")] == [4] * 48
+
+
+def test_shots_between_the_stations_do_not_fall_on_the_edges_of_bins():
+    shots = 18.75 * np.arange(60)
+    cable = shots[:, None] - 100 - 12.5 * np.arange(48) + np.random.default_rng(0).normal(0, 0.5, (60, 48))
+    line = od.ShotLine(np.ones((60, 48, 2)), dt=0.004, source_x=shots, receiver_x=cable)
+    assert {gather.n_traces for gather in list(line.gathers(by="receiver"))[50:-50]} == {32}

@@ -107,5 +107,6 @@ def _invert(arrival: np.ndarray, kept: np.ndarray) -> np.ndarray:
     if not kept.any():
         return np.full(arrival.size, np.nan)
     position = np.interp(samples, arrival[kept], samples[kept])
-    inside = (samples >= arrival[kept][0] - 1e-6) & kept[np.rint(position).astype(int)]
+    first, last = arrival[kept][[0, -1]]
+    inside = (first - 1e-6 <= samples) & (samples <= last + 1e-6) & kept[np.rint(position).astype(int)]
     return np.where(inside, position, np.nan)

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from opdemult.core import checks
-from opdemult.core.gather import Gather, require_offsets
+from opdemult.core.gather import Gather, recorded_part, require_offsets
 from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.velocity import VelocityLike, as_velocity
 from opdemult.methods.radon_inversion import Method
-from opdemult.methods.radon_separation import radon_separate
+from opdemult.methods.radon_separation import MIN_TRACES, radon_separate
 from opdemult.operators.delay_radon import LinearRadon
 from opdemult.processing.curve_sampling import Band, slowness_axis
 from opdemult.processing.radon_masks import velocity_mask
@@ -74,17 +74,18 @@ def dip_filter(
     >>> round(float(od.dip_filter(gather, reject=(500, 1500)).signal.data.max()))
     1
     """
-    offset, times = require_offsets(gather, min_traces=3), start_times(gather, start_time)
+    offset, times = require_offsets(gather, min_traces=MIN_TRACES), start_times(gather, start_time)
     if not isinstance(reject, tuple | list | np.ndarray) or len(reject) != 2:
         raise TypeError(f"reject must be a pair (low, high) of apparent velocities in m/s, not {reject!r}")
     low, high = checks.velocity("reject's low", reject[0]), as_velocity(reject[1], gather, name="reject's high")
     if low >= high.velocity.max():
         raise ValueError(f"reject must be (low, high), but {low:g} is not below {high.velocity.max():g} m/s")
 
-    rms = np.sqrt(np.square(gather.data, dtype=float).mean(axis=1, keepdims=True))
+    samples = recorded_part(gather).data
+    rms = np.sqrt(np.square(samples, dtype=float).mean(axis=1, keepdims=True))
     scale = np.where(equalize & (rms > 0), rms / (rms.max() or 1), 1).astype(gather.dtype)
     margin = int(min(np.abs(offset).max() / low / gather.dt, gather.n_samples / 2))
-    data, live = (np.pad(array, ((0, 0), (margin, margin))) for array in (gather.data / scale, gather.live))
+    data, live = (np.pad(array, ((0, 0), (margin, margin))) for array in (samples / scale, gather.live))
     padded = Gather(data, dt=gather.dt, t0=gather.t0 - margin * gather.dt, offset=offset, live=live)
     slowness = slowness_axis(gather, (-1 / low, 1 / low), band=band)
     radon = LinearRadon(offset, slowness, n_samples=padded.n_samples, dt=gather.dt, band=band, dtype=gather.dtype)

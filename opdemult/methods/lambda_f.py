@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from opdemult.core.gather import Gather
+from opdemult.core.gather import Gather, recorded_part
 from opdemult.core.separation import Separation
 from opdemult.operators.delay_radon import ParabolicRadon
 from opdemult.operators.lambda_radon import LambdaRadon
@@ -32,7 +32,8 @@ def lambda_f_separate(
         band=parabolic.band,
         dtype=gather.dtype,
     )
-    model = radon.minimum_norm(radon.spectrum(gather.data), truncation=truncation, weight=gather.live.any(axis=1))
+    spectrum = radon.spectrum(recorded_part(gather).data)
+    model = radon.minimum_norm(spectrum, truncation=truncation, weight=gather.live.any(axis=1))
     panel = cache(lambda: radon.panel(model, parabolic.curves, t0=gather.t0))
     multiples = radon.traces(radon @ (model * (1 - radon.radial_mute(cut, taper=taper))))
     if mask.shape[1] > 1:

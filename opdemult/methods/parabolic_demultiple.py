@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
-from opdemult.core.gather import Gather, require_offsets
+from opdemult.core.gather import Gather, recorded_part, require_offsets
 from opdemult.core.sampling import dominant_frequency, highest_frequency
 from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.velocity import VelocityLike
 from opdemult.methods.lambda_f import lambda_f_separate
 from opdemult.methods.radon_inversion import METHODS, Method
-from opdemult.methods.radon_separation import MIN_TRACES, radon_separate
+from opdemult.methods.radon_separation import MIN_TRACES, radon_separate, within_band
 from opdemult.operators.avo import AVORadon
 from opdemult.operators.delay_radon import ParabolicRadon, parabola
 from opdemult.operators.normal_moveout import NormalMoveout
@@ -119,12 +119,13 @@ def radon_demultiple(
     nmo = None if velocity is None else moveout_operator(gather, velocity, max_stretch=max_stretch)
     flat = gather if nmo is None else resample(gather, nmo.correction)
 
-    top = highest_frequency(flat.data, gather.dt) if band is None else checks.band(band, gather.dt)[1]
+    top = highest_frequency(recorded_part(flat).data, gather.dt) if band is None else checks.band(band, gather.dt)[1]
     per_frequency = method in ("least-squares", "lambda-f")
     curves = moveout_axis(gather, _check_moveout(moveout), reference_offset=reference_offset, band=(0, top))
     edge = _cut_times(cut, gather, curves)
     if nmo is not None:
-        edge = np.fmin(np.maximum(edge, _stretch_moveout(gather, nmo, shape)), curves[-1] + np.ptp(curves))
+        bend = _stretch_moveout(within_band(recorded_part(gather), band), nmo, shape)
+        edge = np.fmin(np.maximum(edge, bend), curves[-1] + np.ptp(curves))
     mask = np.clip((curves[:, None] - edge) / np.maximum(taper, np.gradient(curves))[:, None] + 0.5, 0, 1)
 
     radon = ParabolicRadon(

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from opdemult.core import checks
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.velocity import VelocityLike, as_velocity
-from opdemult.methods.radon_inversion import Method, invert_radon
+from opdemult.methods.radon_inversion import Method, invert_radon, sample_weights
+from opdemult.methods.radon_separation import MIN_TRACES, prepare_fit
 from opdemult.operators.avo import AVORadon
 from opdemult.operators.delay_radon import ParabolicRadon
 from opdemult.operators.radon_base import RadonOperator
-from opdemult.processing.curve_sampling import check_sampling, moveout_axis
-from opdemult.processing.nmo import nmo_correct
+from opdemult.processing.curve_sampling import moveout_axis
+from opdemult.processing.nmo import moveout_operator, nmo_correct, resample
 
 SAME_OFFSET = 1e-3  # m
 COORDINATES = ("sx", "sy", "gx", "gy")
@@ -32,6 +33,7 @@ def radon_interpolate(
     method: Method = "sparse",
     avo: bool = True,
     keep_recorded: bool = True,
+    weight: ArrayLike | None = None,
     **options: Any,
 ) -> Gather:
     r"""Fill dead traces, refine the offsets, or extrapolate to zero offset, through a Radon panel.
@@ -57,6 +59,8 @@ def radon_interpolate(
         Let amplitudes vary with offset, as in `operators.AVORadon`.
     keep_recorded : bool, optional
         Return recorded traces as they are. False models them too, which drops random noise.
+    weight : array_like, optional
+        A weight on the misfit, for each trace or for each sample of `gather`.
     **options
         For the solver, as in `radon_separate`.
 
@@ -81,7 +85,7 @@ def radon_interpolate(
     >>> od.radon_interpolate(gather, np.arange(0, 3001, 50), moveout=(-0.05, 0.5))
     Gather(61 traces x 300 samples, 0 to 1.196 s at 4 ms, float32, offsets 0 to 3000 m)
     """
-    own = require_offsets(gather, min_traces=3)
+    own = require_offsets(gather, min_traces=MIN_TRACES)
     wanted = own if offset is None else checks.vector("offset", offset)
     if (moveout is None) == (transform is None):
         raise ValueError("give either moveout, for parabolas, or transform, a function of the offsets; not both")
@@ -91,26 +95,40 @@ def radon_interpolate(
         velocity = as_velocity(velocity, gather)
 
     alive = np.asarray(gather.live.any(axis=1))
-    recorded = gather.select(alive) if alive.any() else gather
+    rows = alive if alive.any() else ~alive
+    recorded, weights = gather.select(rows), None if weight is None else sample_weights(gather, weight)[rows]
     source = np.arange(len(own)) if np.array_equal(wanted, own) else _nearest(own, wanted, alive)
     same = np.abs(own[source] - wanted) <= SAME_OFFSET
     result = _blank(gather, source, wanted, _mute(recorded, wanted))
-    flat = recorded if velocity is None else nmo_correct(recorded, velocity=velocity, max_stretch=None)
+    flat, weights = (recorded, weights) if velocity is None else _flatten(recorded, weights, velocity)
     if transform is None:
         far = float(np.abs(own).max()) if reference_offset is None else reference_offset
         curves = moveout_axis(flat, np.asarray(moveout), reference_offset=far)
         axes: dict[str, Any] = {"n_samples": gather.n_samples, "dt": gather.dt, "dtype": gather.dtype}
         transform = partial(ParabolicRadon, moveout=curves, reference_offset=far, **axes)
     old, new = _operators(transform, require_offsets(recorded), wanted, avo)
-    check_sampling(flat, old)
 
-    modelled = result.with_data(new @ invert_radon(flat, old, method=method, **options).model, live=True)
+    solution = invert_radon(prepare_fit(flat, old, method), old, method=method, weight=weights, **options)
+    modelled = result.with_data(new @ solution.model, live=True)
     if velocity is not None:
         modelled = nmo_correct(modelled, velocity=velocity, max_stretch=None, inverse=True)
     known = (same & alive[source])[:, None]
     live = np.where(known, gather.live[source], result.live)
     data = np.where(known & keep_recorded, gather.data[source], modelled.data * live)
     return result.with_data(data.astype(gather.dtype, copy=False), live=live)
+
+
+def _flatten(gather: Gather, weights: np.ndarray | None, velocity: VelocityLike) -> tuple[Gather, np.ndarray]:
+    """Correct a gather and its weights for moveout.
+
+    Stretched samples are not muted, since the new traces need them too. They count for less, or the curves that fit
+    their long wavelets would leave false events at the near offsets.
+    """
+    correction = moveout_operator(gather, velocity).correction
+    trust = np.clip(np.nan_to_num(np.gradient(correction.position, axis=1)), 0, 1).astype(gather.dtype)
+    if weights is not None:
+        trust *= np.take_along_axis(weights, np.rint(np.nan_to_num(correction.position)).astype(np.intp), axis=1)
+    return resample(gather, correction), trust
 
 
 def _operators(

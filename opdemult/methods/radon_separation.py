@@ -1,13 +1,16 @@
 """Separation by a mask on a Radon panel."""
 
+import warnings
 from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy.fft
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
-from opdemult.core.gather import Gather, require_traces
+from opdemult.core.errors import QualityWarning
+from opdemult.core.gather import Gather, recorded_part, require_traces
 from opdemult.core.panel import Panel
 from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
@@ -20,9 +23,11 @@ from opdemult.methods.radon_inversion import (
     trace_weights,
 )
 from opdemult.operators.radon_base import RadonOperator
-from opdemult.processing.curve_sampling import check_sampling
+from opdemult.processing.curve_sampling import Band, check_sampling, innermost
+from opdemult.processing.frequency_filter import bandpass
 
 MIN_TRACES = 3
+SWELL_FREQUENCY = 4.0  # Hz; reflections have little energy below it
 
 
 def radon_separate(
@@ -84,9 +89,8 @@ def radon_separate(
     operator = check_transform(gather, operator, method)
     require_traces(gather, MIN_TRACES)
     mask, times = _check_mask(noise_mask, operator, gather), start_times(gather, start_time)
-    if isinstance(operator, RadonOperator):
-        check_sampling(gather, operator)
-    solution = cache(lambda: invert_radon(gather, operator, method=method, weight=weight, **options))
+    fitted = prepare_fit(gather, operator, method)
+    solution = cache(lambda: invert_radon(fitted, operator, method=method, weight=weight, **options))
 
     def panel() -> Panel | None:
         if isinstance(operator, RadonOperator):
@@ -97,11 +101,44 @@ def radon_separate(
     is_filter = hasattr(operator, "damped_filter") and mask.shape[-1:] == (1,) and by_trace.any()
     if is_filter and is_direct(operator, method, weight, options):
         curves = np.broadcast_to(share, operator.dims)[:, 0]
-        part = operator.damped_filter(gather.data, options.get("damping", DAMPING), curves, weight=by_trace)
+        part = operator.damped_filter(fitted.data, options.get("damping", DAMPING), curves, weight=by_trace)
     else:
         part = operator @ (share * solution().model)
     build = Separation.from_noise if subtract else Separation.from_signal
     return build(gather, part, start_time=times, operator=operator, solution=solution, panel=panel)
+
+
+def prepare_fit(gather: Gather, operator: Any, method: Method) -> Gather:
+    """Return the part of a gather that an operator is to fit, and warn of what would spoil the fit."""
+    gather = recorded_part(gather)
+    if not isinstance(operator, RadonOperator):
+        return gather
+    if method in ("sparse", "sparse-frequency"):
+        # What lies outside the band stays in the residual, where it would pass for a high level of noise.
+        gather = within_band(gather, band := getattr(innermost(operator), "band", None))
+        if band is None or band[0] == 0:
+            _warn_of_swell(gather)
+    check_sampling(gather, operator)
+    return gather
+
+
+def within_band(gather: Gather, band: Band) -> Gather:
+    """Return a gather without the frequencies that a transform on this band leaves out."""
+    limits = checks.band(band, gather.dt)
+    return gather if limits == (0, 0.5 / gather.dt) else bandpass(gather, band=limits, rolloff=0.01)
+
+
+def _warn_of_swell(gather: Gather) -> None:
+    traces = gather.data.astype(float)
+    spectrum = scipy.fft.rfft(traces)[:, : int(np.ceil(SWELL_FREQUENCY * gather.n_samples * gather.dt))]
+    share = 2 * np.sum(np.abs(spectrum) ** 2) - np.sum(np.abs(spectrum[:, 0]) ** 2)
+    if share > 0.5 * gather.n_samples * np.sum(traces**2):
+        warnings.warn(
+            f"most of the gather's energy lies under {SWELL_FREQUENCY:g} Hz, so the sparse fit may take events for "
+            "noise; remove swell noise and bias with processing.bandpass, or give a band that starts above them",
+            QualityWarning,
+            stacklevel=4,
+        )
 
 
 def _check_mask(noise_mask: ArrayLike, operator: Any, gather: Gather) -> np.ndarray:

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.panel import Panel
 from opdemult.methods.radon_inversion import Method, invert_radon
+from opdemult.methods.radon_separation import MIN_TRACES, prepare_fit
 from opdemult.operators.hyperbolic_radon import HyperbolicRadon
-from opdemult.processing.curve_sampling import check_sampling, velocity_axis
+from opdemult.processing.curve_sampling import velocity_axis
 
 
 def velocity_stack(gather: Gather, *, velocity: ArrayLike, method: Method = "sparse", **options: Any) -> Panel:
@@ -46,7 +47,6 @@ def velocity_stack(gather: Gather, *, velocity: ArrayLike, method: Method = "spa
     >>> float(panel.curves[panel.data[:, 200].argmax()])
     2000.0
     """
-    offset, speeds = require_offsets(gather, min_traces=3), velocity_axis(gather, velocity)
+    offset, speeds = require_offsets(gather, min_traces=MIN_TRACES), velocity_axis(gather, velocity)
     radon = HyperbolicRadon(offset, speeds, n_samples=gather.n_samples, dt=gather.dt, t0=gather.t0, dtype=gather.dtype)
-    check_sampling(gather, radon)
-    return radon.panel(invert_radon(gather, radon, method=method, **options).model)
+    return radon.panel(invert_radon(prepare_fit(gather, radon, method), radon, method=method, **options).model)

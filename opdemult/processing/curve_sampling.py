@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
-from opdemult.core.gather import Gather, require_offsets
+from opdemult.core.gather import Gather, recorded_part, require_offsets
 from opdemult.core.sampling import dominant_frequency, highest_frequency, largest_curve_step, warn_if_coarse
 from opdemult.core.slowness import slownesses
 from opdemult.operators.delay_radon import parabola
@@ -228,7 +228,7 @@ def innermost(operator: RadonOperator) -> RadonOperator:
 def top_frequency(gather: Gather, band: Band) -> float:
     """Return the top of a band in Hz, or the highest frequency in the gather."""
     checks.instance("gather", gather, Gather)
-    return highest_frequency(gather.data, gather.dt) if band is None else checks.band(band, gather.dt)[1]
+    return highest_frequency(recorded_part(gather).data, gather.dt) if band is None else checks.band(band, gather.dt)[1]
 
 
 def _sample(name: str, values: np.ndarray, shape: np.ndarray, frequency: float) -> np.ndarray:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from pylops import Diagonal
 
 from opdemult.core import checks
-from opdemult.core.gather import Gather, require_offsets
+from opdemult.core.gather import Gather, recorded_part, require_offsets
 from opdemult.core.panel import Panel
 from opdemult.core.slowness import SLOWNESS_LABEL
 from opdemult.core.tapers import ramp
@@ -85,7 +85,7 @@ def slant_stack(
     >>> int(panel.data[:, 75].argmax())
     40
     """
-    offset = require_offsets(gather, min_traces=2)
+    offset, gather = require_offsets(gather, min_traces=2), recorded_part(gather)
     checks.choice("method", method, ("least-squares", "svd", "rho", "stack"))
     checks.number("damping", damping, minimum=1e-6)
     slopes = slowness_axis(gather, slowness, band=band)

@@ -142,3 +142,22 @@ def test_bad_input_is_named(options, message):
 def test_the_operator_and_the_mask_must_fit(gather, mask, message):
     with pytest.raises(ValueError, match=message):
         od.radon_separate(gather, RADON, noise_mask=mask)
+
+
+def test_swell_noise_is_warned_of_and_a_band_keeps_it_out_of_the_fit():
+    rng = np.random.default_rng(0)
+    swell = (
+        4 * GATHER.data.std() * np.sin(2 * np.pi * (rng.uniform(1.5, 3, (40, 1)) * GATHER.time + rng.random((40, 1))))
+    )
+    noisy = GATHER.with_data((GATHER.data + swell).astype("float32"))
+    with pytest.warns(od.QualityWarning, match="swell"):
+        demultiple(noisy, passes=1)
+    assert snr(PRIMARIES.data, demultiple(noisy, band=(5, 80)).signal.data - swell) > 15
+
+
+@pytest.mark.parametrize("options", [*({"method": method} for method in METHODS), {"velocity": 6000}])
+def test_a_burst_that_is_marked_as_not_live_has_no_effect(options):
+    live = np.ones(GATHER.shape, bool)
+    live[20, 200:210] = False
+    blank, burst = (GATHER.with_data(np.where(live, GATHER.data, value), live=live) for value in (0, 1000))
+    assert snr(demultiple(blank, **options).noise.data, demultiple(burst, **options).noise.data) > 60

@@ -113,3 +113,18 @@ def test_dead_gathers_come_back_as_zeros():
     assert not od.radon_interpolate(empty, [0, 75], moveout=(0, 0.2), velocity=2000).data.any()
     assert not od.dip_filter(empty, reject=(1000, 2000)).noise.data.any()
     assert not od.velocity_stack(empty, velocity=(1500, 3000)).data.any()
+
+
+def test_stretch_at_the_far_offsets_leaves_no_false_event_at_the_near_ones():
+    velocity, offset = od.Velocity([0.6, 1.2], [1500, 1800]), np.arange(150, 2600, 50.0)
+    events = [Event(0.6, velocity=1500, peak=15), Event(0.95, velocity=1675, peak=15)]
+    full = event_gather(events, offset, n_samples=250, dt=0.008)
+    result = od.radon_interpolate(full.select(slice(3, None)), offset[:3], moveout=(-0.1, 0.6), velocity=velocity)
+    assert snr(full.data[:3], result.data) > 15
+
+
+@pytest.mark.parametrize("options", [{"transform": hyperbolic}, {"moveout": (-0.2, 0.2), "velocity": 2000}])
+def test_weights_keep_a_bad_trace_out_of_the_filled_ones(options):
+    full, trace = event_gather(CURVED, OFFSET, **LATE), np.arange(25)
+    gather = full.with_data(full.data * np.where(trace == 9, -1, 1)[:, None].astype("float32"), live=trace != 8)
+    assert snr(full.data[8], od.radon_interpolate(gather, weight=trace != 9, **options).data[8]) > 28

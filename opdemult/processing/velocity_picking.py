@@ -20,7 +20,7 @@ SLOWEST_LAYER = 0.5  # the least interval velocity, as a fraction of the stackin
 BALANCE_TIME, BALANCE_FLOOR = 0.6, 0.03  # A velocity stack is scaled by its peak over this many s, down to this level.
 
 
-def pick_velocity(panel: Panel, *, corridor: Corridor = None, spacing: float = 0.1, threshold: float = 0.2) -> Velocity:
+def pick_velocity(panel: Panel, *, corridor: Corridor = None, min_gap: float = 0.1, threshold: float = 0.2) -> Velocity:
     """Pick a velocity function along the ridge of a velocity spectrum.
 
     Dynamic programming finds the path through the most energy, at a price for each change in velocity that is higher
@@ -33,7 +33,7 @@ def pick_velocity(panel: Panel, *, corridor: Corridor = None, spacing: float = 0
         From `semblance` or `velocity_stack`.
     corridor : (low, high), optional
         The least and the greatest velocity in m/s, each a number or a `Velocity`.
-    spacing : float, optional
+    min_gap : float, optional
         The least time between picks in s.
     threshold : float, optional
         The weakest peak to pick, as a fraction of the strongest on the path.
@@ -53,8 +53,8 @@ def pick_velocity(panel: Panel, *, corridor: Corridor = None, spacing: float = 0
     """
     if checks.instance("panel", panel, Panel).label != VELOCITY_LABEL or min(panel.data.shape) < 3:
         raise ValueError(f"panel must be a velocity spectrum of at least 3 curves and 3 samples, not {panel!r}")
-    if checks.positive("spacing", spacing) > max(np.ptp(panel.time), 1):
-        raise ValueError(f"spacing={spacing:g} is longer than the record; give it in seconds")
+    if checks.positive("min_gap", min_gap) > max(np.ptp(panel.time), 1):
+        raise ValueError(f"min_gap={min_gap:g} is longer than the record; give it in seconds")
     checks.number("threshold", threshold, minimum=0, maximum=1)
     order, dt = np.argsort(panel.curves), panel.time[1] - panel.time[0]
     speeds, strength = panel.curves[order], spectrum_strength(panel)[order]
@@ -77,7 +77,7 @@ def pick_velocity(panel: Panel, *, corridor: Corridor = None, spacing: float = 0
     for curve, sample in ranked:
         time, speed = panel.time[sample], np.interp(_vertex(strength[:, sample], curve), range(len(speeds)), speeds)
         strong = strength[curve, sample] >= threshold * strength[ranked[0]]
-        if strong and all(abs(time - t) >= spacing and _has_layer(time, speed, t, v) for t, v in picks.items()):
+        if strong and all(abs(time - t) >= min_gap and _has_layer(time, speed, t, v) for t, v in picks.items()):
             picks[time] = float(speed)
     return Velocity(*zip(*sorted(picks.items())))
 

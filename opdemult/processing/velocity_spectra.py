@@ -5,7 +5,7 @@ import scipy.ndimage
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
-from opdemult.core.gather import Gather, require_offsets
+from opdemult.core.gather import Gather, recorded_part, require_offsets
 from opdemult.core.panel import Panel
 from opdemult.core.threads import run_in_blocks
 from opdemult.core.velocity import Velocity, VelocityLike, as_velocity
@@ -69,7 +69,7 @@ def semblance(
     scan, speeds = _Scan(gather, length, max_stretch), velocity_axis(gather, velocity)
     if np.size(velocity) == 2:
         speeds = 1 / np.linspace(1 / speeds[0], 1 / speeds[-1], max(len(speeds), FEWEST_VELOCITIES))
-    values = scan.semblance(speeds[:, None], _etas(checks.number("eta", eta)))
+    values, _ = scan.semblance(speeds[:, None], _etas(checks.number("eta", eta)))
     return Panel(values.astype(gather.dtype), speeds, gather.time, VELOCITY_LABEL)
 
 
@@ -116,7 +116,7 @@ def eta_scan(
     >>> int(od.processing.eta_scan(gather, velocity=2000, eta=[0, 0.1, 0.2]).data[:, 250].argmax())
     0
     """
-    best, _ = _search(gather, velocity, eta, search, length, max_stretch)
+    best, _, _ = _search(gather, velocity, eta, search, length, max_stretch)
     return Panel(best.astype(gather.dtype), _etas(eta), gather.time, ETA_LABEL)
 
 
@@ -153,12 +153,13 @@ def pick_eta(
     array([0.])
     """
     picks = checks.instance("velocity", velocity, Velocity)
-    best, factor = _search(gather, picks, eta, search, length, max_stretch)
+    best, power, factor = _search(gather, picks, eta, search, length, max_stretch)
     sample = np.clip(np.rint((picks.time - gather.t0) / gather.dt).astype(int), 0, gather.n_samples - 1)
     # A hyperbola that is fitted to anelliptic moveout is late as well as fast.
     reach = int(min(length, np.diff(picks.time).min(initial=length)) / 2 / gather.dt - 0.5)
     nearby = np.clip(sample[:, None] + np.arange(-reach, reach + 1), 0, gather.n_samples - 1)
-    centred = scipy.ndimage.gaussian_filter1d(best, length / 4 / gather.dt)
+    # Semblance is as high on the flanks of a wavelet as in its middle, so the power of the stack sets the time.
+    centred = scipy.ndimage.gaussian_filter1d(best * power, length / 4 / gather.dt)
     moved = nearby[np.arange(len(sample)), centred.max(axis=0)[nearby].argmax(axis=1)]
     chosen = centred[:, moved].argmax(axis=0)
     found = best[chosen, moved] > 0
@@ -180,13 +181,14 @@ class _Scan:
         )
         self.tau, self.first = gather.time / self.step, gather.t0 / self.step
         upsample = sinc_matrix(np.arange(OVERSAMPLING * gather.n_samples) / OVERSAMPLING, gather.n_samples)
-        scaled = gather.data.astype(float) / (np.abs(gather.data).max() or 1)
+        samples = recorded_part(gather).data.astype(float)
+        scaled = samples / (np.abs(samples).max() or 1)
         self.fine = np.ascontiguousarray((upsample @ scaled.T).T, np.float32)
         self.live = np.repeat(gather.live, OVERSAMPLING, axis=1)
         self.least_fold = min(FEWEST_TRACES, int(gather.live.any(axis=1).sum()))
 
-    def semblance(self, velocity: np.ndarray, eta: np.ndarray) -> np.ndarray:
-        """Return one row for each row of velocities, which may change with time."""
+    def semblance(self, velocity: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return semblance and the power of the stack, for each row of velocities, which may change with time."""
         slowness = np.ones(self.tau.size) / (velocity * self.step)
         etas, sums = np.ones(len(slowness)) * eta, np.zeros((len(slowness), 3, self.tau.size))
         traces = self.fine, self.live, self.first, self.offset, self.tau
@@ -202,21 +204,21 @@ class _Scan:
             for part in (stack**2, energy * np.maximum(fold, self.least_fold))
         )
         nearby = scipy.ndimage.maximum_filter1d(total.max(axis=0), FLOOR_GATES * self.gate)
-        return coherent / (total + FLOOR * nearby + 1e-9)
+        return coherent / (total + FLOOR * nearby + 1e-9), stack**2
 
 
 def _search(
     gather: Gather, velocity: VelocityLike, eta: ArrayLike, search: float, length: float, max_stretch: float | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the best semblance for each anellipticity and time, and the factor on the velocity that gives it."""
+) -> np.ndarray:
+    """Return the best semblance for each anellipticity and time, its stack's power, and its factor on the velocity."""
     scan, speed = _Scan(gather, length, max_stretch), as_velocity(velocity, gather)(gather.time)
     reach = int(checks.number("search", search, minimum=0, maximum=0.5) / SEARCH_STEP + 0.5)
-    factors, best, chosen = 1 + SEARCH_STEP * np.arange(-reach, reach + 1), [], []
+    factors, rows = 1 + SEARCH_STEP * np.arange(-reach, reach + 1), []
     for trial in _etas(eta):
-        values = scan.semblance(np.outer(factors, speed), trial)
-        best.append(values.max(axis=0))
-        chosen.append(factors[values.argmax(axis=0)])
-    return np.array(best), np.array(chosen)
+        values, power = scan.semblance(np.outer(factors, speed), trial)
+        best = values.argmax(axis=0), np.arange(len(speed))
+        rows.append([values[best], power[best], factors[best[0]]])
+    return np.stack(rows, axis=1)
 
 
 def _etas(eta: ArrayLike) -> np.ndarray:

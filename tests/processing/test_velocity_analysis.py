@@ -82,3 +82,11 @@ def test_a_demultiple_clears_the_slow_trend_of_a_field_gather(shared):
     slow, ridge = deep & (ratio < 0.8), deep & (np.abs(ratio - 1) < 0.03)
     assert after.data[slow].mean() < 0.4 * before.data[slow].mean()
     assert after.data[ridge].mean() > 1.3 * before.data[ridge].mean()
+
+
+def test_true_hyperbolic_picks_stay_where_they_are():
+    gather = event_gather(PRIMARIES[:2], np.arange(100, 2001, 100), n_samples=400, dt=0.004)
+    truth = od.Velocity(TRUTH.time[:2], TRUTH.velocity[:2])
+    picks = pick_eta(gather, velocity=truth, eta=[-0.05, 0, 0.05], search=0.02)
+    np.testing.assert_allclose(picks.time, truth.time, atol=0.0041)
+    assert not picks.eta.any()

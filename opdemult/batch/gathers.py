@@ -167,10 +167,12 @@ class GatherJob(Job):
 
     def load(self, unit: Unit) -> list[Gather]:
         """Return a unit's gather from each file, or from the records that it carries."""
+        gathers = [file.gather(unit.traces) for file in self.files]
         if not self.files:
             with naming(self.name):
-                return [decode_gather(unit.payload, unit.traces, self.key.layout, self.overrides)]
-        gathers = [file.gather(unit.traces) for file in self.files]
+                gathers = [decode_gather(unit.payload, unit.traces, self.key.layout, self.overrides)]
+        if unit.index == 0:
+            self.key.warn_if_empty(gathers[0])
         for file, other in zip(self.files[1:], gathers[1:]):
             require_same_traces(gathers[0], other, file.name)
         return gathers

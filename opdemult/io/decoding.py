@@ -62,7 +62,10 @@ class Overrides:
 def surveyed(layout: Layout, fields: np.ndarray) -> Layout:
     """Return a layout that knows what the file's headers hold, going by a sample of them."""
     return replace(
-        layout, has_offsets=headers.any_set(fields, "offset"), has_receivers=headers.any_set(fields, "gx", "gy")
+        layout,
+        has_offsets=headers.any_set(fields, "offset"),
+        has_receivers=headers.any_set(fields, "gx", "gy"),
+        has_live_traces=bool((fields["trid"] != DEAD).any()),
     )
 
 
@@ -108,7 +111,7 @@ def decode_gather(records: np.ndarray, traces: Numbers, layout: Layout, override
     trace_headers.tell_all = overrides.dt is None and overrides.t0 is None and overrides.offset is None
     offset = chosen_offsets(trace_headers, traces, overrides.offset)
     try:
-        gather = Gather(data, dt=dt, t0=t0, offset=offset, live=live_samples(data, fields), origin=layout)
+        gather = Gather(data, dt=dt, t0=t0, offset=offset, live=live_samples(data, fields, layout), origin=layout)
     except ValueError:
         if np.isfinite(data).all():
             raise
@@ -121,10 +124,10 @@ def decode_gather(records: np.ndarray, traces: Numbers, layout: Layout, override
     return gather
 
 
-def live_samples(data: np.ndarray, fields: np.ndarray) -> np.ndarray | None:
+def live_samples(data: np.ndarray, fields: np.ndarray, layout: Layout) -> np.ndarray | None:
     """Return the usual mask less the traces that are marked dead, or None if the marks tell none apart."""
     dead = fields["trid"] == DEAD
-    if not 0 < np.count_nonzero(dead) < dead.size:
+    if not dead.any() or (dead.all() and not layout.has_live_traces):
         return None
     return np.logical_or.accumulate(data != 0, axis=-1) & ~dead[..., None]
 
@@ -173,6 +176,6 @@ def chosen_offsets(trace_headers: TraceHeaders, traces: Numbers, override: Offse
         return headers.offsets(fields, layout)
     if isinstance(override, str):
         if (offset := headers.coordinate_offsets(fields, layout)) is None:
-            raise ValueError("offsets were to come from coordinates, but gx and gy are empty or are angles")
+            raise ValueError("offsets were to come from coordinates, but those are empty or are angles")
         return offset
     return override(trace_headers) if callable(override) else np.asarray(override)[traces]

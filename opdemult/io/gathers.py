@@ -1,12 +1,14 @@
 """A file as a sequence of gathers."""
 
 import operator
+import warnings
 from collections.abc import Sequence
 from typing import TypeAlias, overload
 
 import numpy as np
 
 from opdemult.core import checks
+from opdemult.core.errors import QualityWarning
 from opdemult.core.gather import Gather
 from opdemult.io import headers
 from opdemult.io.decoding import Numbers, Offsets, Overrides
@@ -39,6 +41,17 @@ class GatherKey:
     def label(self, key: np.ndarray) -> str:
         """Return a gather's name for messages, such as "cdp 1010"."""
         return ", ".join(f"{name} {value:.12g}" for name, value in zip(self.names, key.tolist())) or "the whole file"
+
+    def warn_if_empty(self, gather: Gather) -> None:
+        """Warn of a gather that seems to be several, run together by a header that was never set."""
+        if not self.names or gather.offset is None or any(gather.headers.get(name, [1])[0] for name in self.names):
+            return
+        if 1 < (count := np.unique(gather.offset).size) <= gather.n_traces / 2:
+            message = (
+                f"its {gather.n_traces} traces have only {count} offsets, so they may be several gathers with an empty "
+                "header; group them by another with by= (--by), or give its place with header_bytes= (--header)"
+            )
+            warnings.warn(message, QualityWarning, stacklevel=1)
 
     def require_size(self, key: np.ndarray, n_traces: int, max_samples: int) -> None:
         """Refuse a gather beyond the size limit."""

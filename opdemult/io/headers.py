@@ -13,6 +13,7 @@ RAW = "raw"  # the entry that carries each trace's header bytes through selectio
 SAMPLING = ("ns", "dt", "delrt")  # a gather has these as n_samples, dt and t0
 POWERS = (1, 10, 100, 1000, 10_000)
 ANGLES = (2, 3, 4)  # values of counit
+FARTHEST = 50_000.0  # m; a source at (0, 0) this far from every receiver is an empty header
 
 
 def _tables() -> tuple[np.ndarray, np.ndarray]:
@@ -92,11 +93,13 @@ def store(fields: np.ndarray, changes: Mapping[str, np.ndarray], layout: Layout)
 
 
 def coordinate_offsets(fields: np.ndarray, layout: Layout) -> np.ndarray | None:
-    """Return signed offsets from the coordinates, or None if there are no receiver positions to give them."""
+    """Return signed offsets from the coordinates, or None if there are no positions to give them."""
     if not (layout.has_receivers or any_set(fields, "gx", "gy")) or np.isin(fields["counit"], ANGLES).any():
         return None
     sx, sy, gx, gy = (decode(fields, name, layout) for name in ("sx", "sy", "gx", "gy"))
     east, north = gx - sx, gy - sy
+    if not (sx.any() or sy.any()) and np.hypot(east, north).min() > FARTHEST:
+        return None
     # The threshold avoids 45 degrees, where lines are often laid and gathers would then differ in sign.
     along = north if np.abs(north).sum() > 1.9 * np.abs(east).sum() else east
     return np.copysign(np.hypot(east, north), along)

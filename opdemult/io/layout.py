@@ -24,6 +24,7 @@ class Layout:
     # Whether any traces have these. If so, a gather whose own are all zero does not lack them.
     has_offsets: bool = False
     has_receivers: bool = False
+    has_live_traces: bool = False  # If none is seen, a file that marks them all dead may not mean it.
     stale_length: int | None = None  # what a SEG-Y file's first trace header gives, if that is not n_samples
 
     @property

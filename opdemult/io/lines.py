@@ -101,7 +101,7 @@ def line_positions(
     >>> od.io.line_positions("shots.su")
     (array([ 0., 50.]), array([ 0., 25., 50.]))
     """
-    file = TraceFile(path, Overrides(length_unit=length_unit, header_bytes=header_bytes), need_dt=False)
+    file = TraceFile(path, Overrides(length_unit=length_unit, header_bytes=header_bytes), headers_only=True)
     geometry = LineFile(file, position_tolerance).geometry
     return geometry.source_x, geometry.receiver_x
 
@@ -144,7 +144,7 @@ class LineFile:
             t0=gather.t0,
             source_x=geometry.source_x,
             receiver_x=geometry.receiver_x,
-            live=live_samples(data, raw.view(origin.fields)),
+            live=live_samples(data, raw.view(origin.fields), origin),
             origin=origin,
         )
         if not present.all():

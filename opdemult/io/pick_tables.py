@@ -210,10 +210,11 @@ def _unheaded(body: list[Row], rows: list[Row], lines: list[str]) -> tuple[list[
     if all(NUMBER.fullmatch(cell) for _, row in body for cell in row[-2:]):
         time, velocity = np.array([[to_number(cell) for cell in row[-2:]] for _, row in body]).T
         # Times that all start after the speed of water, beside velocities below it, suggest the other order.
-        if any(1.4 * scale <= time.min() < 8 * scale for scale in (1, 1000)) and velocity.min() < 1400 * (
-            1 if velocity.max() > 20 else 1e-3
-        ):
+        like_velocity = any(1.4 * scale <= time.min() < 8 * scale for scale in (1, 1000))
+        if like_velocity and velocity.min() < (1400 if velocity.max() > 20 else 1.4):
             raise ValueError(f"its time and velocity columns could be either way round; {advice}")
+        if like_velocity and len(used) == 3 and len({row[0] for _, row in body}) == len(body) > 1:
+            raise ValueError(f"its columns could be a time and two velocities, as no location repeats; {advice}")
     return body, {role: index for index, role in enumerate(roles)}
 
 

@@ -40,6 +40,10 @@ class Picks:
     time_unit: str | None = None
     velocity_unit: str | None = None
 
+    def read_units(self, remarks: str) -> None:
+        """Take the units from a title or comments."""
+        self.time_unit, self.velocity_unit = stated_time_unit(remarks), stated_velocity_unit(remarks)
+
 
 def to_number(text: str, *, grouped: bool = False) -> float:
     """Return the value of a match of `NUMBER`. `grouped` says that a match of `EITHER` is in thousands."""

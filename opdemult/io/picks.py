@@ -12,7 +12,7 @@ from opdemult.core import checks
 from opdemult.core.velocity import Velocity, VelocityField
 from opdemult.io.pick_cards import parse_handvel, parse_parameters
 from opdemult.io.pick_tables import parse_table
-from opdemult.io.pick_values import Picks, metres_per_second, seconds, stated_time_unit, stated_velocity_unit
+from opdemult.io.pick_values import Picks, metres_per_second, seconds
 from opdemult.io.trace_file import PathLike, naming
 from opdemult.io.writing import replacing
 
@@ -59,10 +59,10 @@ def read_velocity(path: PathLike, *, time_unit: str | None = None, length_unit: 
         lines = re.split(r"\r*\n|\r", text)
         if re.search(r"^[^#\n]*\b[tv]nmo\s*=", text, re.IGNORECASE | re.MULTILINE):
             picks = parse_parameters(lines)
-            remarks = " ".join(re.findall("#.*", text))
-            picks.time_unit, picks.velocity_unit = stated_time_unit(remarks), stated_velocity_unit(remarks)
+            picks.read_units(" ".join(re.findall("#.*", text)))
         elif any(re.match(r"\s*HANDVEL\s*\d", line, re.IGNORECASE) for line in lines):
             picks = parse_handvel(lines)
+            picks.read_units(text)
         else:
             try:
                 picks = parse_table(lines)

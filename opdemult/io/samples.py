@@ -36,6 +36,7 @@ FORMATS = {
 }
 CODES = {entry.name: code for code, entry in FORMATS.items()}
 FLOATS = (IBM, IEEE, DOUBLE)
+FEWEST_WORDS, MOST_WORDS = 500, 20_000  # that the format is judged by
 
 
 def decode_samples(records: np.ndarray, n_samples: int, code: int, order: str) -> np.ndarray:
@@ -54,6 +55,25 @@ def decode_samples(records: np.ndarray, n_samples: int, code: int, order: str) -
         wide[..., slice(0, 3) if order == ">" else slice(1, 4)] = stored.reshape(len(records), -1, 3)
         return (wide.view(f"{order}{kind}4")[..., 0] >> 8).astype(np.float32)
     return stored.view(f"{order}{kind}{size}").astype(np.float64 if code == DOUBLE else np.float32)
+
+
+def likelier_format(records: np.ndarray, n_samples: int, code: int, order: str) -> str | None:
+    """Return "ibm" or "float32" if the samples are labelled as the one, but have the bits of the other.
+
+    Either way they would decode to plausible wiggles. An IBM fraction as a rule starts with a hexadecimal digit other
+    than zero, whereas in a twelfth of IEEE floats those four bits are clear.
+    """
+    if code not in (IBM, IEEE):
+        return None
+    words = records[:, -4 * n_samples :].view(order + "u4")[:, :: 1 + len(records) * n_samples // MOST_WORDS]
+    words = np.sort(words[words & 0xFFFFFF != 0])
+    words = words[1:][words[1:] != words[:-1]]  # A value that repeats is no further evidence.
+    if words.size < FEWEST_WORDS or np.ptp(words >> 24 & 0x7F) < 2:
+        return None
+    clear = np.mean(words & 0xF00000 == 0)
+    if code == IBM:
+        return "float32" if 0.04 < clear < 0.14 else None
+    return "ibm" if clear == 0 else None
 
 
 def encode_samples(data: np.ndarray, records: np.ndarray, code: int, order: str) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import stat
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,10 +13,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from opdemult.core.errors import QualityWarning
 from opdemult.core.gather import Gather
 from opdemult.io.decoding import Numbers, Overrides, decode_gather, header_bytes_of, sample_interval, surveyed
 from opdemult.io.detection import detect
 from opdemult.io.layout import Layout
+from opdemult.io.samples import FORMATS, likelier_format
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -49,7 +52,7 @@ class TraceFile:
     """
 
     def __init__(
-        self, path: PathLike, overrides: Overrides | None = None, *, need_dt: bool = True, name: str | None = None
+        self, path: PathLike, overrides: Overrides | None = None, *, headers_only: bool = False, name: str | None = None
     ) -> None:
         self.name, self.path, self.overrides = name or os.fspath(path), Path(path).absolute(), overrides or Overrides()
         self._location, status = str(self.path), os.stat(path)
@@ -67,13 +70,31 @@ class TraceFile:
             if isinstance(offset := self.overrides.offset, np.ndarray) and offset.size != self.n_traces:
                 raise ValueError(f"it has {self.n_traces} traces, but offset has {offset.size} values")
             self.layout = surveyed(self.layout, fields := self.probe())
-            if need_dt and self.overrides.dt is None:
+            if headers_only:
+                return
+            if self.overrides.dt is None:
                 self.layout = replace(self.layout, dt=sample_interval(fields, self.layout))
+            if doubt := self.format_doubt(self.spread_records()):
+                warnings.warn(f"{self.name}: {doubt}", QualityWarning, stacklevel=1)
 
-    def probe(self, count: int = 16) -> np.ndarray:
+    def spread_records(self, count: int = 16) -> np.ndarray:
+        """Return the bytes of some traces from all along the file."""
+        return self.records(np.unique(np.linspace(0, self.n_traces - 1, count).astype(np.int64)))
+
+    def probe(self) -> np.ndarray:
         """Return the structured headers of some traces from all along the file."""
-        traces = np.unique(np.linspace(0, self.n_traces - 1, count).astype(np.int64))
-        return header_bytes_of(self.records(traces), self.layout).view(self.layout.fields)
+        return header_bytes_of(self.spread_records(), self.layout).view(self.layout.fields)
+
+    def format_doubt(self, records: np.ndarray) -> str | None:
+        """Say if the samples seem to be mislabelled, unless the user has stated their format."""
+        layout = self.layout
+        if self.overrides.sample_format is not None:
+            return None
+        likelier = likelier_format(records, layout.n_samples, layout.code, layout.order)
+        return likelier and (
+            f"its samples are read as {FORMATS[layout.code].name}, but look like {likelier}; state which they are "
+            "with sample_format= (--sample-format)"
+        )
 
     def records(self, traces: Numbers) -> np.ndarray:
         """Return the bytes of some traces, one a row."""

@@ -178,3 +178,10 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
 
     peak(1)
     assert peak(200) - peak(20) < 1.5e6  # The file grows by ten times that.
+
+
+def test_gathers_run_together_by_an_empty_header_are_reported(tmp_path):
+    source = cmp_line(tmp_path, [4, 4, 4])
+    with pytest.warns(od.QualityWarning, match="fldr 0: its 12 traces have only 4 offsets"):
+        od.process_gathers(source, tmp_path / "out.su", lambda gather: gather, by="fldr")
+    assert not od.process_gathers(source, tmp_path / "out.su", lambda gather: gather, by=None).warnings

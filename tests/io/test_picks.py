@@ -84,6 +84,7 @@ BAD = {
     "cdp,time,velocity\n1,0,1500\n#N/A,1,1800": "line 3: the cdp is '#N/A'",
     "cdp,time,velocity\n1,0,1500\n1,0,1800": "lines 2 and 3",
     "1 1500 400\n1 2000 2400": "either way round",
+    "0 1500 1500\n1000 1800 2050": "a time and two velocities",
     "1 0 1500\n1 2000 1800\n2 0 1500\n2 2 1800": "line 4.*another unit",
     "1 2 0 1500\n1 2 1 1800": "4 columns",
     "1.000;0;1500\n2.000;0;1800": "ambiguous",
@@ -135,3 +136,8 @@ def test_nonsense_never_escapes_as_another_error(tmp_path_factory, text, start):
         assert "picks.txt" in str(error)
     else:
         assert np.isfinite(rows(field)).all()
+
+
+def test_a_remark_on_handvel_cards_gives_the_unit(tmp_path):
+    field = read(tmp_path, "* velocities in ft/s\nHANDVEL 5\n0 3000 1000 7000")
+    assert np.allclose(rows(field), [(5, 0, 914.4), (5, 1, 2133.6)])

@@ -265,3 +265,24 @@ def test_a_wrong_sort_is_refused(tmp_path):
 def test_what_is_read_pickles(read):
     gather = pickle.loads(pickle.dumps(read(segy_bytes(cdp=[1, 2, 3]))))
     assert gather.headers["cdp"].tolist() == [1, 2, 3]
+
+
+def test_a_whole_gather_that_is_marked_dead_is_not_live_unless_the_file_is_too(tmp_path):
+    gathers = od.io.open_gathers(saved(tmp_path, su_bytes(trid=[1, 2, 2], cdp=[1, 2, 2])))
+    assert [gather.live.any() for gather in gathers] == [True, False]
+    assert od.io.read(saved(tmp_path, su_bytes(trid=2))).live.all()
+
+
+def test_map_coordinates_without_a_source_give_no_offsets(read):
+    assert read(su_bytes(gx=[500_000, 500_025, 500_050], gy=4_000_000)).offset is None
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("stored", "label", "name"), [(1, 5, "ibm"), (5, 1, "float32")])
+def test_mislabelled_floats_are_reported(read, stored, label, name):
+    data = np.random.default_rng(0).normal(0, 30, (4, 300))
+    content = segy_bytes(data, code=stored, binary={3225: ("h", label)})
+    with pytest.warns(od.QualityWarning, match=f"look like {name}"):
+        read(content)
+    assert np.allclose(read(content, sample_format=name).data, data)
+    assert np.allclose(read(segy_bytes(data, code=stored)).data, data)

@@ -21,6 +21,7 @@ class Command:
     by: str = "cdp"
     sections: bool = False  # by default, a stack or a common-offset section is one gather
     stacks: bool = False  # it returns one trace a gather
+    predicts: bool = False  # it returns multiples, so a gather that is too small must not pass through
     in_blocks: bool = False  # it takes a LineGrid, and needs only the shots within the grid's overlap
 
     def load(self) -> Callable[..., Any]:
@@ -60,9 +61,9 @@ GROUPS = {
     "multiples, by prediction": {
         "srme": Command("srme", by=LINE),
         "closed-loop": Command("closed_loop_srme", by=LINE),
-        "predict-surface": Command("predict_surface_multiples", by=LINE, in_blocks=True),
+        "predict-surface": Command("predict_surface_multiples", by=LINE, predicts=True, in_blocks=True),
         "water-layer": Command("water_layer_demultiple", by=LINE),
-        "predict-internal": Command("predict_internal_multiples", by=LINE),
+        "predict-internal": Command("predict_internal_multiples", by=LINE, predicts=True),
         "noah": Command("noah_demultiple", by="fldr"),
         "marchenko": Command("marchenko_demultiple", by=LINE),
     },

@@ -11,12 +11,11 @@ from opdemult.io import file_header, headers
 from opdemult.io.decoding import DEAD, header_bytes_of, sample_interval
 from opdemult.io.fields import LENGTHS, SCALAR_OF, standard_fields
 from opdemult.io.gathers import GatherIndex
-from opdemult.io.samples import FORMATS, IBM, decode_samples
+from opdemult.io.samples import FORMATS, decode_samples
 from opdemult.io.trace_file import TraceFile
 
 SAMPLED = 5_000_000  # how many samples the amplitudes are judged by
 SORTS = {"cdp": "CMP gathers", "fldr": "field records"}
-LONGEST_SPREAD = 12_500.0  # m; few cables are longer, but many are in feet
 Ranges = dict[str, tuple[float, float]]
 
 
@@ -31,13 +30,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Print the description."""
     doubts: list[str] = []
-    with inputs.input_file(arguments.source, inputs.overrides_from(arguments), need_dt=False) as file:
+    with inputs.input_file(arguments.source, inputs.overrides_from(arguments), headers_only=True) as file:
         ranges = _ranges(file)
-        traces = np.unique(np.linspace(0, file.n_traces - 1, max(2, SAMPLED // file.layout.n_samples)).astype(np.int64))
-        records = file.records(traces)
+        records = file.spread_records(max(2, SAMPLED // file.layout.n_samples))
         fields = header_bytes_of(records, file.layout).view(file.layout.fields)
         rows = [("format", _format(file)), ("traces", _sampling(file, fields, ranges, doubts))]
-        rows += _geometry(file, fields, ranges, doubts, stated_unit=arguments.length_unit is not None)
+        rows += _geometry(file, fields, ranges, doubts)
         rows.append(("amplitudes", _amplitudes(file, records, fields, doubts)))
     rows.append(("headers", ", ".join(f"{name}\0{_span(name, ranges[name])}".replace(" ", "\0") for name in ranges)))
     rows += [("suspicious", doubt) for doubt in doubts] or [("suspicious", "nothing")]
@@ -104,9 +102,7 @@ def _sampling(file: TraceFile, fields: np.ndarray, ranges: Ranges, doubts: list[
     return f"{size} at {dt * 1e3:g} ms, from {first:g} to {first + dt * (layout.n_samples - 1):g} s"
 
 
-def _geometry(
-    file: TraceFile, fields: np.ndarray, ranges: Ranges, doubts: list[str], *, stated_unit: bool
-) -> list[tuple[str, str]]:
+def _geometry(file: TraceFile, fields: np.ndarray, ranges: Ranges, doubts: list[str]) -> list[tuple[str, str]]:
     rows, layout = [], file.layout
     for name, title in SORTS.items():
         if name in ranges:
@@ -122,9 +118,8 @@ def _geometry(
     if "offset" in ranges:
         low, high = ranges["offset"]
         rows.append(("offsets", _span("offset", ranges["offset"])))
-        flagged = layout.is_segy and file_header.binary_header(layout.file_header, layout.order)["unit"] in (1, 2)
-        if max(-low, high) > LONGEST_SPREAD and not (stated_unit or flagged):
-            doubts.append(f"offsets reach {max(-low, high):g}, so they may be in feet; if so, give --length-unit ft")
+        if doubt := inputs.feet_doubt(file, max(-low, high)):
+            doubts.append(doubt)
         stated = headers.decode(fields, "offset", layout)
         if derived is not None and stated.any():
             if not 0.9 < (ratio := np.abs(derived).sum() / np.abs(stated).sum()) < 1.1:
@@ -150,11 +145,8 @@ def _amplitudes(file: TraceFile, records: np.ndarray, fields: np.ndarray, doubts
     layout = file.layout
     data = decode_samples(records, layout.n_samples, layout.code, layout.order)
     among = f"of {len(data)} traces" + (" examined" if len(data) < file.n_traces else "")
-    if layout.code == IBM:
-        words = records[:, layout.header_size :].view(layout.order + "u4")
-        # IBM fractions are normalised as a rule. A sixteenth or more of IEEE floats look as if they were not.
-        if np.count_nonzero((words & 0xF00000 == 0) & (words & 0xFFFFFF != 0)) > 0.03 * np.count_nonzero(words):
-            doubts.append("many IBM floats are not normalised, so they may be IEEE; try --sample-format float32")
+    if doubt := file.format_doubt(records):
+        doubts.append(doubt)
     if broken := np.count_nonzero(~np.isfinite(data).all(axis=1)):
         doubts.append(f"{broken} {among} hold NaN or infinity")
         data = np.nan_to_num(data, posinf=0, neginf=0)

@@ -4,6 +4,7 @@ import argparse
 import shutil
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -14,12 +15,15 @@ import numpy as np
 from opdemult.batch.runs import PIPE
 from opdemult.cli.commands import WHOLE
 from opdemult.cli.options import add_options
+from opdemult.core.errors import QualityWarning
+from opdemult.io import file_header, headers
 from opdemult.io.decoding import Overrides
 from opdemult.io.gathers import By
 from opdemult.io.reading import read
 from opdemult.io.trace_file import TraceFile
 
 SIMPLE = ("dt", "t0", "length_unit", "sample_format")
+LONGEST_SPREAD = 12_500.0  # m; few cables are longer, but many are in feet
 
 
 def add_input(parser: argparse.ArgumentParser) -> None:
@@ -65,6 +69,22 @@ def is_section(file: TraceFile) -> bool:
     return bool(np.ptp(fields["offset"]) == 0 and len(set(fields["cdp"].tolist())) == len(fields))
 
 
+def feet_doubt(file: TraceFile, reach: float) -> str | None:
+    """Say that offsets which reach so far may be in feet, unless the user or the file has stated the unit."""
+    layout = file.layout
+    flagged = layout.is_segy and file_header.binary_header(layout.file_header, layout.order)["unit"] in (1, 2)
+    if reach <= LONGEST_SPREAD or flagged or file.overrides.length_unit is not None:
+        return None
+    return f"offsets reach {reach:g}, so they may be in feet; give --length-unit ft or m"
+
+
+def warn_of_feet(file: TraceFile) -> None:
+    """Warn, before velocities are used, if the offsets may not be in metres."""
+    reach = np.abs(headers.decode(file.probe(), "offset", file.layout)).max()
+    if file.overrides.offset is None and (doubt := feet_doubt(file, reach)):
+        warnings.warn(f"{file.name}: {doubt}", QualityWarning, stacklevel=1)
+
+
 def require_piped_input(source: str) -> None:
     """Refuse to wait for traces from the keyboard."""
     if source == PIPE and sys.stdin.isatty():
@@ -72,16 +92,16 @@ def require_piped_input(source: str) -> None:
 
 
 @contextmanager
-def input_file(source: str, overrides: Overrides, *, need_dt: bool = True) -> Iterator[TraceFile]:
+def input_file(source: str, overrides: Overrides, *, headers_only: bool = False) -> Iterator[TraceFile]:
     """Open the input for random access, which for a pipe means copying it to a scratch file."""
     if source != PIPE:
-        yield TraceFile(source, overrides, need_dt=need_dt)
+        yield TraceFile(source, overrides, headers_only=headers_only)
         return
     require_piped_input(source)
     with tempfile.TemporaryDirectory() as folder:
         with Path(folder, "input").open("wb") as file:
             shutil.copyfileobj(sys.stdin.buffer, file)
-        yield TraceFile(file.name, overrides, need_dt=need_dt, name="standard input")
+        yield TraceFile(file.name, overrides, headers_only=headers_only, name="standard input")
 
 
 def _offsets(text: str) -> object:

@@ -18,7 +18,8 @@ from opdemult.batch.shots import process_shots, run_shots
 from opdemult.batch.summary import Summary
 from opdemult.cli import inputs, options, pictures
 from opdemult.cli.commands import COMMANDS, LINE, WHOLE, Command
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import QualityWarning, TooFewTraces
+from opdemult.core.gather import Gather
 from opdemult.core.velocity import VelocityField
 from opdemult.io.decoding import Overrides, chosen_offsets
 from opdemult.io.gathers import MAX_SAMPLES, GatherIndex
@@ -27,7 +28,8 @@ from opdemult.io.lines import LineFile, read_line
 from opdemult.io.trace_file import TraceFile, naming
 
 # These change how a run goes, but not its result, so they may differ when it continues.
-INCIDENTAL = ("command_line", "source", "destination", "workers", "scheduler", "quiet", "plot", "max_samples", "given")
+INCIDENTAL = ("workers", "scheduler", "quiet", "plot", "plot_gain", "max_samples", "command_line", "given")
+FINGERPRINTED = ("source", "destination", "noise", "offsets")  # The run compares these itself.
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Call:
     function: Callable[..., Any]
     keywords: dict[str, Any]
     receivers: list[str]
+    predicts: bool
 
     def __call__(self, data: Any, *others: Any) -> Any:
         """Apply it."""
@@ -44,7 +47,14 @@ class Call:
         for name, other in zip(self.receivers, others):
             traces.setdefault(name, []).append(other)
         given = {name: sets[0] if len(sets) == 1 else sets for name, sets in traces.items()}
-        return self.function(data, **given, **self.keywords)
+        try:
+            return self.function(data, **given, **self.keywords)
+        except TooFewTraces as reason:
+            if not self.predicts or not isinstance(data, Gather):
+                raise
+            # Passed through, the data would be their own prediction, and a subtraction would remove them whole.
+            warnings.warn(f"the prediction is zero, as {reason}", QualityWarning, stacklevel=1)
+            return data.with_data(np.zeros_like(data.data))
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -73,6 +83,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--plot", metavar="FILE", help="Draw the fullest gather before and after, as .png, .pdf or .svg."
     )
+    pictures.add_gain(group)
     options.add_options(group, process_gathers, only=["workers", "max_samples"])
     group.add_argument("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, which must share the files.")
     if command.in_blocks:
@@ -114,17 +125,20 @@ def run(arguments: argparse.Namespace) -> None:
         keywords["reference_offset"] = _largest_offset(arguments.source, overrides, by)
         _say(arguments, f"reference offset {keywords['reference_offset']:g} m, the largest in the file")
     if arguments.source != PIPE:
-        _check_picks_cover(keywords, TraceFile(arguments.source, overrides))
-    call = Call(command.load(), keywords, [name for name, _ in others])
+        file = TraceFile(arguments.source, overrides)
+        _check_picks_cover(keywords, file)
+        if any("m/s" in p.help and keywords.get(p.name, p.default) is not None for p in arguments.given):
+            inputs.warn_of_feet(file)
+    call = Call(command.load(), keywords, [name for name, _ in others], command.predicts)
     settings = sorted(
-        (name, repr(value)) for name, value in vars(arguments).items() if name not in (*INCIDENTAL, "offsets")
+        (name, repr(value)) for name, value in vars(arguments).items() if name not in INCIDENTAL + FINGERPRINTED
     )
     drawn = []
 
     def preview(label: str, data: Any, result: Any) -> None:
-        pictures.save_comparison(
-            arguments.plot, data, result, f"{arguments.command}: {Path(arguments.source).name}, {label}"
-        )
+        data, result = (pictures.gained(traces, arguments.plot_gain) for traces in (data, result))
+        title = f"{arguments.command}: {Path(arguments.source).name}, {label}"
+        pictures.save_comparison(arguments.plot, data, result, title)
         drawn.append(Path(arguments.plot))
 
     with _cluster(arguments.scheduler) as client:
@@ -151,7 +165,7 @@ def run(arguments: argparse.Namespace) -> None:
             raise
     _say(arguments, str(summary))
     if arguments.plot and command.stacks:
-        pictures.save_section(arguments.plot, TraceFile(arguments.destination))
+        pictures.save_section(arguments.plot, TraceFile(arguments.destination), arguments.plot_gain)
     elif arguments.plot and not drawn:
         print(f"opdemult {arguments.command}: no picture, as the gather chosen for it passed through", file=sys.stderr)
 

@@ -1,6 +1,7 @@
 """Draw a gather or a section, or its spectrum."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import opdemult
 from opdemult.batch.runs import require_separate
 from opdemult.cli import inputs, options
 from opdemult.cli.commands import WHOLE
+from opdemult.cli.values import number
 from opdemult.core.gather import Gather
 from opdemult.core.separation import Separation
 from opdemult.io.gathers import GatherIndex
@@ -23,6 +25,7 @@ KINDS = {
     "spectrum": "spectrum",
     "autocorrelation": "autocorrelogram",
 }
+STRONGEST_GAIN = 6  # as for time_gain, but refused before the work starts
 MOST_TRACES = 2000  # a picture has no more columns than this
 
 
@@ -41,6 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--kind", choices=KINDS, default="traces", help="What to draw. (default: traces)")
     given = options.add_options(parser.add_argument_group("for traces"), plots().gather, skip=["ax", "shot"])
     parser.set_defaults(given=given)
+    add_gain(parser)
     inputs.add_overrides(parser)
 
 
@@ -60,7 +64,27 @@ def run(arguments: argparse.Namespace) -> None:
     keywords = {"title": Path(file.name).name + label, **options.keywords(arguments, arguments.given)[0]}
     if arguments.kind != "traces" and len(keywords) > 1:
         raise ValueError(f"--{list(keywords)[1]} is for --kind traces")
-    save(arguments.picture, getattr(plots(), KINDS[arguments.kind])(gather, **keywords).figure)
+    save(
+        arguments.picture,
+        getattr(plots(), KINDS[arguments.kind])(gained(gather, arguments.plot_gain), **keywords).figure,
+    )
+
+
+def add_gain(group: Any) -> None:
+    """Add the option that brightens a picture's late times."""
+    text = "Scale the picture, and nothing else, by this power of time. 2 suits data that have had no gain."
+    group.add_argument("--plot-gain", type=_power, metavar="POWER", help=text)
+
+
+def gained(traces: Any, power: float | None) -> Any:
+    """Return traces or a separation scaled by a power of time."""
+    if not power:
+        return traces
+    if not isinstance(traces, Separation):
+        return opdemult.processing.time_gain(traces, power=power)
+    if (panel := traces.panel) is not None:
+        panel = replace(panel, data=panel.data * np.maximum(panel.time, traces.signal.dt) ** power)
+    return Separation(gained(traces.signal, power), gained(traces.noise, power), panel=panel)
 
 
 def gather_index(gathers: GatherIndex, key: float) -> int:
@@ -93,10 +117,10 @@ def save_comparison(path: str, data: Any, result: Any, title: str) -> None:
     save(path, figure)
 
 
-def save_section(path: str, file: TraceFile) -> None:
+def save_section(path: str, file: TraceFile, power: float | None) -> None:
     """Draw a whole file."""
     gather, label = _thinned(file)
-    save(path, plots().gather(gather, axis="trace", title=Path(file.name).name + label).figure)
+    save(path, plots().gather(gained(gather, power), axis="trace", title=Path(file.name).name + label).figure)
 
 
 def save(path: str, figure: Any) -> None:
@@ -114,6 +138,12 @@ def plots() -> Any:
 
     matplotlib.use("Agg")
     return opdemult.plot
+
+
+def _power(text: str) -> float:
+    if not 0 <= (power := number(text)) <= STRONGEST_GAIN:
+        raise argparse.ArgumentTypeError(f"{text} is not between 0 and {STRONGEST_GAIN}")
+    return float(power)
 
 
 def _thinned(file: TraceFile) -> tuple[Gather, str]:

@@ -3,14 +3,16 @@
 import argparse
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 
-from opdemult.batch.runs import require_separate
+from opdemult.batch.runs import PIPE, require_separate
 from opdemult.cli import inputs, options, pictures
 from opdemult.core import checks
 from opdemult.core.errors import QualityWarning, TooFewTraces
 from opdemult.core.velocity import Velocity, VelocityField, as_velocity
+from opdemult.io.encoding import SUFFIXES
 from opdemult.io.gathers import GatherIndex
 from opdemult.io.picks import write_velocity
 from opdemult.io.trace_file import naming
@@ -47,16 +49,18 @@ def run(arguments: argparse.Namespace) -> None:
     scanning, _ = options.keywords(arguments, arguments.scanning)
     picking, files = options.keywords(arguments, arguments.picking)
     require_separate([arguments.source, *files], [name for name in (arguments.picks, arguments.plot) if name])
-    if arguments.picks == "-":
-        raise ValueError("PICKS must be a file")
+    if arguments.picks == PIPE or Path(arguments.picks).suffix.lower() in SUFFIXES:
+        raise ValueError(f"PICKS is a text file to write, such as picks.par, so it cannot be {arguments.picks}")
     if arguments.plot:
         pictures.require_format(arguments.plot)
     functions, shown = {}, None
     with inputs.input_file(arguments.source, inputs.overrides_from(arguments)) as file:
+        inputs.warn_of_feet(file)
         gathers = GatherIndex(file, "cdp")
         chosen = _locations(gathers, arguments)
         for position, index in enumerate(tqdm(chosen, unit=" gathers", delay=1, leave=False, disable=None)):
             gather, place = gathers.read(index), f"{file.name}, {gathers.label(index)}"
+            gathers.key.warn_if_empty(gather)
             keywords = dict(picking)
             if "corridor" in picking:
                 keywords["corridor"] = tuple(as_velocity(edge, gather) for edge in picking["corridor"])

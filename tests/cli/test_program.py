@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import opdemult as od
+from opdemult.cli import pictures
 from opdemult.cli.commands import COMMANDS, TOOLS
 from tests.helpers import snr
 from tests.io.files import DATA, cmp_line, segy_bytes, su_bytes
@@ -25,7 +26,7 @@ def test_help_loads_nothing_heavy():
 
 
 def test_radon_with_its_noise_picture_and_note(cli, cmps):
-    _, said = cli(f"radon in.su out.sgy {RADON} --noise noise.su --plot qc.png --option damping=0.02 --workers 1")
+    _, said = cli(f"radon in.su out.sgy {RADON} --noise noise.su --plot qc.png --plot-gain 2 --option damping=0.02")
     assert "reference offset 625 m" in said
     assert "3 gathers, 72 traces" in said
     options = {"moveout": (-0.05, 0.2), "cut": 0.02, "velocity": 2000, "method": "least-squares", "damping": 0.02}
@@ -68,7 +69,7 @@ def test_a_pipe_finds_the_byte_order(cli, content):
 
 
 def test_picks_from_velan_flatten_the_stack(cli, cmps):
-    cli("velan in.su picks.par --velocity 1400 3000 --corridor 1700 2600 --at 11 13 --plot velan.png")
+    cli("velan in.su picks.par --velocity 1400 3000 --corridor 0.3:1700,0.5:1800 2600 --at 11 13 --plot velan.png")
     field = od.io.read_velocity("picks.par")
     assert list(field.functions) == [11, 13]
     assert field.at(12)(0.3) == pytest.approx(2000, rel=0.02)
@@ -124,7 +125,7 @@ def test_info(cli, cmps):
         (su_bytes(DATA * [[1], [0], [np.nan]]), "1 of 3 traces hold NaN"),
         (su_bytes(DATA * [[1], [0], [1]]), "1 of 3 traces are dead"),
         (segy_bytes(ns=462), "give 462 samples"),
-        (segy_bytes(np.sin(DATA), binary={3225: ("h", 1)}), "may be IEEE"),
+        (segy_bytes(np.sin(np.arange(900).reshape(3, -1)), binary={3225: ("h", 1)}), "look like float32"),
     ],
     ids=range(10),
 )
@@ -132,7 +133,7 @@ def test_info_says_what_is_suspicious(cli, content, doubt):
     assert doubt in " ".join(cli("info -", stdin=content)[0].decode().split())
 
 
-@pytest.mark.parametrize("options", ["--at 12 --style wiggle", "--by fldr --kind fk"])
+@pytest.mark.parametrize("options", ["--at 12 --style wiggle --plot-gain 1", "--by fldr --kind fk"])
 def test_plot(cli, cmps, options):
     cli(f"plot in.su out.svg {options}")
     assert f"in.su, {'cdp' if '--at' in options else 'fldr'} 12" in Path("out.svg").read_text()
@@ -160,6 +161,8 @@ BAD = {
     "gain - out.su --max-samples 1000 <in.su": "over the limit",
     "srme in.su out.su": "no receiver coordinates.*--by fldr",
     "plot in.su out.png --at 99": "no gather 99",
+    "velan in.su cut.su --velocity 1400 3000": "cannot be cut.su",
+    "nmo in.su out.su --velocity 0:1.5,2:2.5": "km/s",
     "info .": "folder",
 }
 
@@ -185,3 +188,38 @@ def test_bad_input_gets_one_line_and_leaves_no_file(cli, cmps, tmp_path, command
 def test_mistyped_commands(cli):
     assert "did you mean radon?" in cli("radom in.su out.su", status=2)[1]
     assert "--cut" in cli("radon in.su out.su --moveout 0 1", status=2)[1]
+
+
+def test_a_typed_function_of_time(cli, cmps):
+    cli("nmo in.su out.su --velocity 0.3:2000,0.5:1500")
+    expected = od.processing.nmo_correct(cmps[0], velocity=od.Velocity([0.3, 0.5], [2000, 1500]))
+    assert np.array_equal(od.io.open_gathers("out.su")[0].data, expected.data)
+
+
+def test_the_resume_key_holds_a_varying_cut_and_no_address(cli, cmps, monkeypatch):
+    keys = []
+    monkeypatch.setattr("opdemult.cli.methods.run_gathers", lambda run, *_, **__: keys.append(run.resume_key))
+    for cut in ("0:0.02,1:0.04", "0:0.02,1:0.05"):
+        cli(f"radon in.su out.su {RADON} --cut {cut}")
+    assert keys[0] != keys[1]
+    assert " at 0x" not in keys[0]
+
+
+def test_a_gather_that_is_too_small_is_not_its_own_prediction(cli, cmps):
+    od.io.write("one.su", cmps[0].select(0))
+    assert "the prediction is zero" in cli("predict-surface one.su out.su --by fldr")[1]
+    assert not od.io.read("out.su").data.any()
+
+
+def test_offsets_that_may_be_in_feet_are_reported_where_that_matters(cli):
+    Path("in.su").write_bytes(su_bytes(offset=[-16000, -8000, -100]))
+    assert "may be in feet" in cli("nmo in.su out.su --velocity 1500")[1]
+    assert "feet" not in cli("nmo in.su out.su --velocity 1500 --length-unit m")[1] + cli("stack in.su out.su")[1]
+
+
+def test_the_gain_of_a_picture():
+    gather = od.Gather(np.ones((2, 3)), dt=0.1, t0=1.0)
+    panel = od.Panel(np.ones((1, 3)), np.zeros(1), gather.time, "Moveout (s)")
+    shown = pictures.gained(od.Separation(gather, gather, panel=panel), 2)
+    for part in (shown.signal, shown.noise, shown.panel):
+        assert np.allclose(part.data, [1, 1.21, 1.44])

@@ -1,6 +1,6 @@
 """The further operations on `lanes` that the travel-time kernels need.
 
-All are generic LLVM, for any processor. `pack` and `unpack` take a shortcut where there is AVX-512.
+All are generic LLVM, for any processor. `pack` and `unpack` take shortcuts in float32 with AVX-512 or AVX2.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,8 @@ from numba.extending import intrinsic
 from opdemult.kernels.lanes import LANES
 
 _INDICES = ir.VectorType(cgutils.int32_t, LANES)
+_HALF = LANES // 2
+_HALF_INDICES = ir.VectorType(cgutils.int32_t, _HALF)
 _SHIFTS = [1 << bit for bit in range(LANES.bit_length() - 1)]
 
 
@@ -72,9 +74,11 @@ def pack(_: Any, lanes: Any, count: Any, place: Any) -> Any:
         x, count, place = arguments
         zeros = x.type(None)
         keep = builder.fcmp_ordered(">", count, zeros)
-        if _has_shortcut(context, lanes):
+        if _has_shortcut(context, lanes, "avx512f"):
             return _call(builder, "llvm.x86.avx512.mask.compress", x, zeros, keep)
         x = builder.select(keep, x, zeros)
+        if _has_shortcut(context, lanes, "avx2"):
+            return _pack_halves(context, builder, x, keep)
         for shift, moves in _moves(builder, place):
             moved = builder.shuffle_vector(builder.select(moves, x, zeros), zeros, _rotation(shift))
             x = builder.fadd(builder.select(moves, zeros, x), moved)
@@ -91,8 +95,10 @@ def unpack(_: Any, lanes: Any, count: Any, place: Any) -> Any:
         x, count, place = arguments
         zeros = x.type(None)
         keep = builder.fcmp_ordered(">", count, zeros)
-        if _has_shortcut(context, lanes):
+        if _has_shortcut(context, lanes, "avx512f"):
             return _call(builder, "llvm.x86.avx512.mask.expand", x, zeros, keep)
+        if _has_shortcut(context, lanes, "avx2"):
+            return builder.select(keep, _unpack_halves(builder, x, place), zeros)
         for shift, moves in reversed(_moves(builder, place)):
             x = builder.select(moves, builder.shuffle_vector(x, zeros, _rotation(-shift)), x)
         return builder.select(keep, x, zeros)
@@ -100,11 +106,55 @@ def unpack(_: Any, lanes: Any, count: Any, place: Any) -> Any:
     return lanes(lanes, count, place), generate
 
 
+def _pack_halves(context: Any, builder: Any, x: Any, keep: Any) -> Any:
+    """Pack each half in the order that a table gives for its mask, and start the second where the first ends."""
+    orders = [sorted(range(_HALF), key=lambda index: not mask >> index & 1) for mask in range(1 << _HALF)]
+    rows = ir.ArrayType(_HALF_INDICES, len(orders))([_HALF_INDICES(order) for order in orders])
+    table = context.insert_unique_const(builder.module, "opdemult.packing_orders", rows)
+    bits = builder.zext(builder.bitcast(keep, ir.IntType(LANES)), cgutils.int32_t)
+    masks = builder.and_(bits, bits.type((1 << _HALF) - 1)), builder.lshr(bits, bits.type(_HALF))
+    low, high = (
+        _permute(builder, half, builder.load(builder.gep(table, [bits.type(0), mask]), align=4))
+        for half, mask in zip(_halves(builder, x), masks)
+    )
+    filled = builder.insert_element(_HALF_INDICES(None), builder.ctpop(masks[0]), bits.type(0))
+    past = builder.sub(_HALF_INDICES(list(range(_HALF))), builder.shuffle_vector(filled, filled, _HALF_INDICES(0)))
+    high, taken = _permute(builder, high, past), builder.icmp_signed("<", past, _HALF_INDICES(0))
+    return _join(builder, builder.select(taken, low, high), builder.select(taken, high, high.type(None)))
+
+
+def _unpack_halves(builder: Any, x: Any, place: Any) -> Any:
+    """Read each lane from its packed place, which for the first half is always in the first half."""
+    (low, high), (first, second) = _halves(builder, x), _halves(builder, _packed_places(builder, place))
+    is_low = builder.icmp_signed("<", second, _HALF_INDICES(_HALF))
+    upper = builder.select(is_low, _permute(builder, low, second), _permute(builder, high, second))
+    return _join(builder, _permute(builder, low, first), upper)
+
+
+def _halves(builder: Any, x: Any) -> list[Any]:
+    return [builder.shuffle_vector(x, x, _HALF_INDICES(list(range(start, start + _HALF)))) for start in (0, _HALF)]
+
+
+def _join(builder: Any, low: Any, high: Any) -> Any:
+    return builder.shuffle_vector(low, high, _INDICES(list(range(LANES))))
+
+
+def _permute(builder: Any, half: Any, index: Any) -> Any:
+    """Return ``half[index % 8]``."""
+    prototype = ir.FunctionType(half.type, [half.type, index.type])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, prototype, "llvm.x86.avx2.permps"), [half, index]
+    )
+
+
+def _packed_places(builder: Any, place: Any) -> Any:
+    place = builder.fptosi(place, _INDICES)
+    return builder.sub(place, builder.shuffle_vector(place, place, _INDICES(0)))
+
+
 def _moves(builder: Any, place: Any) -> list[tuple[int, Any]]:
     """Split the distance from each lane to its packed place into shifts by powers of two."""
-    place = builder.fptosi(place, _INDICES)
-    packed = builder.sub(place, builder.shuffle_vector(place, place, _INDICES(0)))
-    distance = builder.sub(_INDICES(list(range(LANES))), packed)
+    distance = builder.sub(_INDICES(list(range(LANES))), _packed_places(builder, place))
     return [(s, builder.icmp_signed("!=", builder.and_(distance, _INDICES(s)), _INDICES(0))) for s in _SHIFTS]
 
 
@@ -113,8 +163,8 @@ def _rotation(shift: int) -> Any:
     return _INDICES([(index + shift) % (2 * LANES) for index in range(LANES)])
 
 
-def _has_shortcut(context: Any, lanes: Any) -> bool:
-    return lanes.dtype.bitwidth * LANES == 512 and "+avx512f" in context.codegen().magic_tuple()[-1].split(",")
+def _has_shortcut(context: Any, lanes: Any, feature: str) -> bool:
+    return lanes.dtype.bitwidth * LANES == 512 and f"+{feature}" in context.codegen().magic_tuple()[-1].split(",")
 
 
 def _call(builder: Any, name: str, *arguments: Any) -> Any:

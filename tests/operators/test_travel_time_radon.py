@@ -1,5 +1,9 @@
+import os
+import subprocess
+import sys
 from itertools import pairwise
 
+import llvmlite.binding
 import numpy as np
 import pytest
 from hypothesis import given
@@ -110,3 +114,29 @@ def test_a_faulty_formula_is_refused():
         ops.TravelTimeRadon(OFFSET, [1500], lambda tau, x, v: np.sqrt(tau**2 - (x / v) ** 2), **AXES)
     with pytest.raises(TypeError, match="DelayRadon"):
         ops.TravelTimeRadon(OFFSET, [1500], np.zeros((37, 1)), **AXES)
+
+
+EVERY_PACKING = """
+import numba, numpy as np
+from opdemult.kernels.lane_functions import pack, unpack
+from opdemult.kernels.lanes import load, store
+
+@numba.njit
+def run(x, count, place, packed, unpacked):
+    for i in range(len(count)):
+        store(packed, (i, 0), pack(load(x, (0,)), load(count, (i, 0)), load(place, (i, 0))))
+        store(unpacked, (i, 0), unpack(load(packed, (i, 0)), load(count, (i, 0)), load(place, (i, 0))))
+
+x, count = np.arange(1, 17, dtype="f4"), (np.arange(2**15)[:, None] >> np.arange(16) & 1).astype("f4")
+packed, unpacked = np.empty_like(count), np.empty_like(count)
+run(x, count, 5 + count.cumsum(axis=1) - count, packed, unpacked)
+assert np.array_equal(packed, np.take_along_axis(x * count, np.argsort(-count, kind="stable"), axis=1))
+assert np.array_equal(unpacked, x * count)
+"""
+
+
+def test_the_avx2_shortcuts_pack_every_pattern_of_cells():
+    if not llvmlite.binding.get_host_cpu_features().get("avx2"):
+        pytest.skip("this processor has no AVX2")
+    target = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2"}
+    subprocess.run([sys.executable, "-c", EVERY_PACKING], env=os.environ | target, check=True)

@@ -9,12 +9,12 @@ from opdemult.core.gather import Gather
 from opdemult.core.ghosts import Ghosts
 from opdemult.core.line import ShotLine
 from opdemult.core.separation import Separation
-from opdemult.core.solution import Solution
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.tapers import ramp
-from opdemult.methods.srme import eliminate
+from opdemult.methods.marine_checks import floor_time
+from opdemult.methods.srme import WaveletSolution, eliminate
 from opdemult.methods.surface_matching import filter_lags, subtract_matched
-from opdemult.methods.surface_operator import SurfaceOperator, floor_time
+from opdemult.methods.surface_operator import SurfaceOperator
 from opdemult.methods.surface_prediction import first_estimate
 from opdemult.methods.surface_predictors import LinePredictor
 from opdemult.operators.base import Operator
@@ -49,7 +49,8 @@ def closed_loop_srme(
     r"""Invert for sparse primaries, the wavelet and the missing traces, so that they and their multiples fit the data.
 
     It gains over `srme` where the near-offset gap is wide beside the water depth, since the multiples at recorded
-    offsets then say what the gap holds. It takes three to ten times as long, and holds the whole grid in memory.
+    offsets then say what the gap holds. It starts from the result of `srme`, and without a gap it usually returns that
+    result unchanged. It takes three to ten times as long, and holds the whole grid in memory.
 
     Parameters
     ----------
@@ -87,7 +88,8 @@ def closed_loop_srme(
     Separation
         Its noise is the multiples of the inverted primaries, so what the model leaves unexplained stays in the signal.
         ``model`` holds the primaries on the grid of `processing.Regularization`, near offsets included.
-        ``solution.model`` is the wavelet's inverse, and ``solution.history`` the measure that stops the passes.
+        ``solution.wavelet`` is the wavelet, and ``solution.model`` the filter that undoes it, with lag zero in the
+        middle. ``solution.history`` is the measure that stops the passes, for the data, the start and each pass.
 
     Notes
     -----
@@ -142,7 +144,7 @@ def closed_loop_srme(
             reason = "stalled"
             break
     estimate, model, taps = best
-    solution = Solution(taps, np.array(history), reason)
+    solution = WaveletSolution.of(predict, taps, history, reason)
     model = predict.uncondition(model[..., : line.n_samples] * predict.scale)
     return Separation.from_signal(line, estimate, start_time=times, model=model, solution=solution)
 
@@ -171,7 +173,7 @@ class _Loop:
         line, regular = predict.data, predict.regular
         self.missing = regular.filled & ~regular.recorded
         # Moveout smears the floor reflection up to time zero, where it would predict each primary from itself.
-        floor = np.clip(floor_time(line, predict.surface.water_velocity)[1], line.dt, 3 * predict.spectrum.period)
+        floor = np.clip(floor_time(line, predict.surface.water_velocity), line.dt, 3 * predict.spectrum.period)
         time = line.t0 + line.dt * np.arange(line.n_samples + predict.extra)
         self.causal = ramp(time - 0.45 * floor, 0.3 * floor).astype(line.dtype)
         self.data, self.primaries = self._on_grid(line.data), self._on_grid(estimate)

@@ -14,8 +14,10 @@ from opdemult.core.separation import Data
 from opdemult.core.tapers import ramp
 from opdemult.core.traces import Traces
 from opdemult.methods.edge_taper import edge_taper
-from opdemult.methods.surface_operator import Spectrum, SurfaceOperator, warn_of_aliasing
+from opdemult.methods.marine_checks import warn_of_aliasing
+from opdemult.methods.surface_operator import Spectrum, SurfaceOperator
 from opdemult.operators.multidimensional import MultidimensionalConvolution
+from opdemult.processing.line_grid import LineGrid
 from opdemult.processing.regularization import Regularization
 
 RUN_IN_REACHES = 4
@@ -29,6 +31,7 @@ def predict_internal_multiples(
     taper: float = 0.02,
     ghosts: Ghosts = True,
     water_velocity: float = 1500.0,
+    grid: LineGrid | float | None = None,
 ) -> Data:
     r"""Predict the internal multiples that turn down above a horizon, and up twice below it.
 
@@ -48,6 +51,8 @@ def predict_internal_multiples(
         For a line, whether the source and receiver ghosts are still in the data: both, one or neither.
     water_velocity : float, optional
         For a line, the velocity at the surface in m/s, for the obliquity factor and for filling the near offsets.
+    grid : LineGrid or float, optional
+        For a line, the grid to work on, or its spacing in m. By default it is fitted to the positions.
 
     Returns
     -------
@@ -88,7 +93,9 @@ def predict_internal_multiples(
         lower[index] = upper[index] * ramp(data.time - time[..., None] + taper / 2, taper)
     upper -= lower
     if isinstance(data, ShotLine):
-        multiples = _line_product(data, upper, lower, surface)
+        multiples = _line_product(
+            data, upper, lower, surface, Regularization(data, grid=grid, velocity=surface.water_velocity)
+        )
     else:
         n_fft = scipy.fft.next_fast_len(2 * data.n_samples, real=True)
         spectrum = scipy.fft.rfft(lower, n_fft) ** 2 * scipy.fft.rfft(upper, n_fft).conj()
@@ -110,9 +117,10 @@ def _horizon_times(data: Traces, horizon: ArrayLike, velocity: float) -> np.ndar
     return times
 
 
-def _line_product(line: ShotLine, upper: np.ndarray, lower: np.ndarray, surface: SurfaceOperator) -> np.ndarray:
-    regular, spectrum = Regularization(line, velocity=surface.water_velocity), Spectrum.of(line)
-    grid, n_nodes = regular.grid, len(regular.x)
+def _line_product(
+    line: ShotLine, upper: np.ndarray, lower: np.ndarray, surface: SurfaceOperator, regular: Regularization
+) -> np.ndarray:
+    spectrum, grid, n_nodes = Spectrum.of(line), regular.grid, len(regular.x)
     warn_of_aliasing(spectrum, spectrum.band, grid.spacing, surface.water_velocity)
     # Both sums run over the receivers of one of their factors.
     weight = edge_taper(regular.filled, 1, line.dtype)

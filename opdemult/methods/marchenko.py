@@ -16,6 +16,7 @@ from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.threads import run_in_blocks
 from opdemult.core.traces import Traces, require_same_sampling
 from opdemult.methods.matching import spread
+from opdemult.processing.line_grid import LineGrid, usual_step
 from opdemult.processing.regularization import Regularization
 from opdemult.solvers.progress import Report, reporter
 from opdemult.solvers.schur import NotPositive, eliminate, first_unknown
@@ -40,6 +41,8 @@ def marchenko_demultiple(
     half_width: float,
     compensate: bool = False,
     damping: float = 0.003,
+    water_velocity: float = 1500.0,
+    grid: LineGrid | float | None = None,
     start_time: StartTime = None,
     progress: bool = False,
 ) -> Separation[Data]:
@@ -61,8 +64,12 @@ def marchenko_demultiple(
     damping : float, optional
         Its square is added to the identity in the equation. Raise it towards 0.3 for a noisy response or one with
         post-critical reflections; more of the multiples then stay.
+    water_velocity : float, optional
+        For a line, the velocity at the surface in m/s, for filling the near offsets.
+    grid : LineGrid or float, optional
+        For a line, the grid to work on, or its spacing in m. By default it is fitted to the positions.
     start_time : float, array_like or callable, optional
-        Time in s above which nothing is changed.
+        Time in s above which nothing is changed: one value, one a trace, or a function of the data.
     progress : bool, optional
         Show a progress bar on a line.
 
@@ -114,12 +121,13 @@ def marchenko_demultiple(
             f"half_width={half_width:g} leaves nothing of a record that ends at {data.time[-1]:g} s; give it in s"
         )
     shift = checks.number("damping", damping, minimum=0, maximum=10) ** 2
-    times = start_times(data, start_time)
+    times, velocity = start_times(data, start_time), checks.velocity("water_velocity", water_velocity)
     if not data.data.any():
         return Separation.from_noise(data, data.data)
     try:
         if isinstance(data, ShotLine) and isinstance(response, ShotLine):
-            multiples = _line_multiples(data, response, width, shift, compensate, progress)
+            regular = Regularization(data, grid=grid, velocity=velocity)
+            multiples = _line_multiples(data, response, regular, width, shift, compensate, progress)
         else:
             multiples = _trace_multiples(data, response, width, shift, compensate)
     except NotPositive as error:
@@ -146,17 +154,25 @@ def _trace_multiples(data: Traces, response: Traces, width: int, shift: float, c
 
 
 def _line_multiples(
-    line: ShotLine, response: ShotLine, width: int, shift: float, compensate: bool, progress: bool
+    line: ShotLine,
+    response: ShotLine,
+    regular: Regularization,
+    width: int,
+    shift: float,
+    compensate: bool,
+    progress: bool,
 ) -> np.ndarray:
     if np.abs(response.offset - line.offset).max() > 0.01:
         raise ValueError("response must have the same shot and receiver positions as data")
-    regular = Regularization(line)
-    _check_gain(regular.to_grid(response.data, shots=slice(len(regular.x) // 2, len(regular.x) // 2 + 1)).sum(axis=1))
+    # The response is scaled for a sum over the receivers, and the nodes may be closer than those.
+    share = regular.grid.spacing / usual_step(np.sort(line.offset))
+    middle = (regular.shots.start + regular.shots.stop) // 2
+    _check_gain(share * regular.to_grid(response.data, shots=slice(middle, middle + 1)).sum(axis=1))
     multiples, runs = np.zeros((1 + compensate, *line.shape), line.dtype), list(_runs(regular))
     with reporter(None, progress, len(runs) * line.n_samples) as report:
         for shots, nodes in runs:
             # The systems have time first, and a column for each shot.
-            taps = _square(regular, response.data, nodes, nodes).astype(line.dtype, copy=False).T[None]
+            taps = share * _square(regular, response.data, nodes, nodes).astype(line.dtype, copy=False).T[None]
             traces = _square(regular, line.data, shots, nodes).T[None]
             for found, out in zip(_multiples(taps, traces, line, width, shift, compensate, report), multiples):
                 on_grid = np.zeros((shots.stop - shots.start, regular.offset.shape[1], line.n_samples), line.dtype)

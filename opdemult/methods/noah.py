@@ -48,7 +48,7 @@ def noah_demultiple(
     Returns
     -------
     Separation
-        The primaries and the multiples.
+        The primaries and the multiples. An estimated wavelet is in ``solution.wavelet``.
 
     Notes
     -----

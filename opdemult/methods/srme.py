@@ -1,6 +1,7 @@
 """Surface-related multiple elimination: prediction and adaptive subtraction in turn."""
 
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,6 +23,19 @@ from opdemult.processing.line_grid import LineGrid
 
 # The length of the filters in local windows, in dominant periods.
 CORRECTION_PERIODS = 0.4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WaveletSolution(Solution):
+    """A solution whose model is the filter that undoes the wavelet, with that wavelet as one trace."""
+
+    wavelet: Gather
+
+    @classmethod
+    def of(cls, predict: Predictor, taps: np.ndarray, history: list[float], reason: str) -> "WaveletSolution":
+        """Build it from the filter that matched this predictor's multiples."""
+        wavelet = predict.surface.fitted_wavelet(taps, predict.spectrum, predict.data.dt)
+        return cls(taps, np.array(history), reason, wavelet)
 
 
 def srme(
@@ -74,7 +88,8 @@ def srme(
     band : (float, float), optional
         The frequencies to work in, in Hz. By default all that the data hold.
     grid : LineGrid or float, optional
-        The grid to work on, or its spacing in m. By default it is fitted to the positions.
+        The grid to work on, or its spacing in m. By default it is fitted to the positions. For a gather this is the
+        widest spacing, by default one at which waves in the water do not alias.
     start_time : float, array_like or callable, optional
         Time in s above which nothing is subtracted: one value, one a trace, or a function of the data.
     progress : bool, optional
@@ -83,13 +98,14 @@ def srme(
     Returns
     -------
     Separation
-        In the recorded geometry. Its ``model`` is the filter, and ``solution.history`` the change made by each pass.
+        In the recorded geometry. Its ``model`` is the filter, with lag zero in the middle, and ``solution.history`` the
+        change made by each pass. ``solution.wavelet`` is the wavelet within the data's band, as `wavelet` takes it.
 
     Warns
     -----
     QualityWarning
-        If the near-offset gap is too wide for the water depth, if the band is spatially aliased, or if the passes
-        start to diverge. The last sound pass is then returned.
+        If the near-offset gap is too wide for the water depth, if the band is spatially aliased, if the record ends
+        before the first multiple, or if the passes start to diverge. The last sound pass is then returned.
 
     Notes
     -----
@@ -158,7 +174,7 @@ def eliminate(
         if change <= tolerance:
             reason = "tolerance"
             break
-    return primaries, Solution(kept, np.array(history), reason)
+    return primaries, WaveletSolution.of(predict, kept, history, reason)
 
 
 def _distance(first: np.ndarray, second: np.ndarray) -> float:

@@ -6,8 +6,9 @@ from opdemult.core import checks
 from opdemult.core.gather import Gather
 from opdemult.core.traces import Traces
 from opdemult.methods.adaptive import adaptive_subtract
+from opdemult.methods.marine_checks import floor_time
 from opdemult.methods.matching import spread
-from opdemult.methods.surface_operator import Spectrum, floor_time
+from opdemult.methods.surface_operator import Spectrum
 from opdemult.methods.surface_predictors import Predictor
 from opdemult.operators.matching import MatchingFilter
 
@@ -25,7 +26,7 @@ def filter_lags(data: Traces, length: float | None, water_velocity: float) -> in
     if length is None:
         period = Spectrum.of(data).period
         # A filter that can advance the first multiple onto the floor reflection would subtract that too.
-        room = max(floor_time(data, water_velocity)[1] - 2 * period, period / 2)
+        room = max(floor_time(data, water_velocity) - 2 * period, period / 2)
         return min(round(min(FILTER_PERIODS * period / 2, room) / data.dt), LONGEST_LAG, data.n_samples // 6)
     half = round(checks.number("length", length, minimum=0) / (2 * data.dt))
     if 2 * half >= data.n_samples:
@@ -44,7 +45,7 @@ def subtract_matched(
     data, extra = predict.data, predict.extra
     samples, live, multiples = (a.reshape(-1, a.shape[-1]) for a in (data.data, data.live, multiples))
     trusted = np.flatnonzero(predict.trusted)
-    if trusted.size == 0:
+    if trusted.size == 0 or not predict.holds_multiples:
         return data.data.copy(), np.zeros(2 * extra + 1, data.dtype)
     fitted = trusted[spread(trusted.size, FITTED_SAMPLES // data.n_samples + 1)]
     target, recorded = (np.pad(part[fitted], ((0, 0), (0, extra))) for part in (samples, live))

@@ -1,6 +1,5 @@
-"""The sea surface's part in a multiple, and what the data say about it: their band, and signs of trouble."""
+"""The sea surface's part in a multiple, and the band of the data."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,6 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
-from opdemult.core.errors import QualityWarning
 from opdemult.core.gather import Gather
 from opdemult.core.ghosts import Ghosts, ghost_count
 from opdemult.core.tapers import ramp
@@ -21,11 +19,9 @@ Wavelet = Gather | ArrayLike | None
 GRAZING_DECAY = 2.0
 # The wavelet's inverse is steadied by this fraction of its peak power.
 WATER_LEVEL = 1e-4
+WAVELET_PERIODS = 6
 # Frequencies with less of the data's peak power than this are 100 dB down in a product of two wavefields.
 NEGLIGIBLE_POWER = 1e-5
-ALIASED_ENERGY = 0.1
-# Moveout cannot fill a gap whose edge sees the floor at more than about 35 degrees.
-WIDEST_GAP_IN_DEPTHS = 1.4
 
 
 @dataclass(frozen=True)
@@ -49,6 +45,21 @@ class SurfaceOperator:
         cosine = np.sqrt(1 - (wavenumber / k) ** 2)
         return -(cosine ** (1 - self.n_ghosts)) * self._inverse_wavelet(frequency)
 
+    def fitted_wavelet(self, taps: np.ndarray, spectrum: "Spectrum", dt: float) -> Gather:
+        """Return the wavelet that a centred matching filter implies. It is known only within the data's band."""
+        if self.wavelet is not None and taps.size == 1:
+            return self.wavelet.with_data(self.wavelet.data / (taps[0] or np.inf))
+        frequency, half = spectrum.frequency[:, None], taps.size // 2
+        inverse = _transform(Gather(taps[None].astype(float), dt=dt, t0=-dt * half), frequency)
+        if self.wavelet is not None:
+            inverse = inverse * self._inverse_wavelet(frequency)
+        # The filter was fitted to a product of two wavefields, so it is as certain as that is strong.
+        weighted = inverse[:, 0].conj() * spectrum.power**2
+        strength = (weighted * inverse[:, 0]).real
+        trace = scipy.fft.irfft(weighted / (strength + (WATER_LEVEL * strength.max() or 1))) / dt
+        half = min(max(half, round(WAVELET_PERIODS * spectrum.period / (2 * dt))), trace.size // 2 - 1)
+        return Gather(np.roll(trace, half)[None, : 2 * half + 1].astype(taps.dtype), dt=dt, t0=-dt * half, live=True)
+
     def _inverse_wavelet(self, frequency: np.ndarray) -> np.ndarray | float:
         if self.wavelet is None:
             return 1.0 if self.inverse_filter is None else _transform(self.inverse_filter, frequency)
@@ -71,6 +82,7 @@ class Spectrum:
         traces = data.data.reshape(-1, data.n_samples)
         alive = np.flatnonzero(data.live.any(axis=-1))
         traces = traces[alive[spread(alive.size, 1024)]].astype(np.float64)
+        traces -= np.median(traces, axis=1, keepdims=True)  # A bias would pass for the dominant frequency.
         sample = np.arange(1, data.n_samples + 1)
         traces *= ramp(sample[::-1], 0.1 * data.n_samples) * ramp(sample, 4)
         power = (np.abs(scipy.fft.rfft(traces, 2 * data.n_samples)) ** 2).sum(axis=0)
@@ -86,48 +98,6 @@ class Spectrum:
     def period(self) -> float:
         """The dominant period in s. Squaring the power keeps broadband noise from shortening it."""
         return 1 / max(float(np.average(self.frequency, weights=self.power**2)), self.frequency[1])
-
-
-def warn_of_aliasing(spectrum: Spectrum, band: tuple[float, float], spacing: float, velocity: float) -> None:
-    """Warn if much of the energy can be spatially aliased in the water."""
-    limit = velocity / (2 * spacing)
-    aliased = spectrum.power[(spectrum.frequency > limit) & (spectrum.frequency <= band[1])].sum()
-    if aliased > ALIASED_ENERGY * spectrum.power.sum():
-        warnings.warn(
-            f"spatial aliasing: traces {spacing:g} m apart alias steep waves above {limit:.0f} Hz, where the data "
-            f"have {aliased / spectrum.power.sum():.0%} of their energy; the prediction will be noisy there. "
-            f"Filter the data, or give a finer grid (grid={spacing / 2:g})",
-            QualityWarning,
-            stacklevel=5,
-        )
-
-
-def floor_time(data: Traces, velocity: float) -> tuple[float, float]:
-    """Return the usual shortest offset in m, and the vertical time in s of the first strong arrival there."""
-    offset = getattr(data, "offset", None)
-    distance = np.where(data.live.any(axis=-1), 0.0 if offset is None else np.abs(offset), np.inf)
-    distance = distance.reshape(-1, 1 if offset is None else data.shape[-2])
-    shots = np.flatnonzero(np.isfinite(distance).any(axis=1))
-    if shots.size == 0:
-        return 0.0, np.inf
-    nearest = shots, distance[shots].argmin(axis=1)
-    size = np.abs(data.data.reshape(*distance.shape, -1)[nearest])
-    arrival = np.median(data.time[(size >= 0.7 * size.max(axis=1, keepdims=True)).argmax(axis=1)])
-    gap = float(np.median(distance[nearest]))
-    return gap, float(np.sqrt(max(arrival**2 - (gap / velocity) ** 2, 0)))
-
-
-def warn_of_gap(data: Traces, velocity: float) -> None:
-    """Warn if the near-offset gap is wide beside the water depth."""
-    gap, time = floor_time(data, velocity)
-    if gap > WIDEST_GAP_IN_DEPTHS * (depth := velocity * time / 2):
-        warnings.warn(
-            f"the near-offset gap of {gap:g} m is too wide for water about {depth:.0f} m deep, so multiples will be "
-            "poorly predicted; try closed_loop_srme or water_layer_demultiple. If the first strong arrival is the "
-            "direct wave, mute it with processing.outer_mute",
-            QualityWarning,
-            stacklevel=4,
-        )
 
 
 def _transform(trace: Gather, frequency: np.ndarray) -> np.ndarray:

@@ -44,7 +44,8 @@ def predict_surface_multiples(
     band : (float, float), optional
         The frequencies to predict, in Hz. By default all that the data hold.
     grid : LineGrid or float, optional
-        The grid to work on, or its spacing in m. By default it is fitted to the positions.
+        The grid to work on, or its spacing in m. By default it is fitted to the positions. For a gather this is the
+        widest spacing, by default one at which waves in the water do not alias.
 
     Returns
     -------

@@ -14,9 +14,16 @@ from opdemult.core.gather import Gather
 from opdemult.core.line import ShotLine
 from opdemult.core.tapers import ramp
 from opdemult.core.traces import Traces
-from opdemult.methods.surface_operator import Spectrum, SurfaceOperator, warn_of_aliasing, warn_of_gap
+from opdemult.methods.flat_earth import unaliased_grid
+from opdemult.methods.marine_checks import (
+    earliest_floor_time,
+    floor_time,
+    holds_multiples,
+    warn_of_aliasing,
+    warn_of_gap,
+)
+from opdemult.methods.surface_operator import Spectrum, SurfaceOperator
 from opdemult.operators.multidimensional import MultidimensionalConvolution
-from opdemult.processing.gather_grid import GatherGrid
 from opdemult.processing.line_grid import LineGrid
 from opdemult.processing.line_source import to_line_source
 from opdemult.processing.regularization import Regularization
@@ -42,6 +49,7 @@ class Predictor:
         self.spectrum = Spectrum.of(data)
         self.band = checks.band(self.spectrum.band if band is None else band, data.dt)
         self.scale = float(max(data.data.max(), -data.data.min())) or 1.0
+        self.holds_multiples = holds_multiples(data, earliest_floor_time(data, surface.water_velocity))
 
     @property
     def trusted(self) -> np.ndarray:
@@ -109,17 +117,18 @@ class TracePredictor(Predictor):
 class GatherPredictor(Predictor):
     """Over flat layers all shots are alike, so the sum over the surface is a product in f-k."""
 
-    def __init__(self, gather: Gather, surface: SurfaceOperator, *, spacing: float | None, **options: Any) -> None:
-        widest = np.inf if spacing is None else checks.positive("grid", spacing)
-        self._grid = GatherGrid(gather, velocity=surface.water_velocity, widest=widest)
+    def __init__(self, gather: Gather, surface: SurfaceOperator, *, grid: LineGrid | float | None, **options: Any):
         super().__init__(gather, surface, **options)
+        self._grid = unaliased_grid(
+            gather, grid, velocity=surface.water_velocity, spectrum=self.spectrum, band=self.band
+        )
         reach = self._grid.offset.size // 2
         self._taper = _offset_taper(np.abs(np.arange(-reach, reach + 1)), reach)[:, None].astype(gather.dtype)
-        warn_of_aliasing(self.spectrum, self.band, self._grid.spacing, surface.water_velocity)
+        self._second_leg = self._taper * self._grid.to_grid(self._recorded)
 
     def _predict(self, primaries: np.ndarray) -> np.ndarray:
-        first, second = (self._taper * self._grid.to_grid(samples) for samples in (primaries, self._recorded))
-        return self._grid.from_grid(self._spectral_product(first, second, self._grid.spacing))
+        first_leg = self._taper * self._grid.to_grid(primaries)
+        return self._grid.from_grid(self._spectral_product(first_leg, self._second_leg, self._grid.spacing))
 
 
 class LinePredictor(Predictor):
@@ -209,8 +218,12 @@ def predictor_for(data: Any, surface: SurfaceOperator, *, grid: Any, **options: 
     elif data.offset is None:
         raise ValueError("this method needs offsets, but the gather has none; for stacked traces use noah_demultiple")
     else:
-        predictor = GatherPredictor(data, surface, spacing=grid, **options)
-    warn_of_gap(data, surface.water_velocity)
+        predictor = GatherPredictor(data, surface, grid=grid, **options)
+    advice = (
+        "try closed_loop_srme or water_layer_demultiple. If the first strong arrival is the direct wave, mute it with "
+        "processing.outer_mute"
+    )
+    warn_of_gap(data, surface.water_velocity * floor_time(data, surface.water_velocity) / 2, advice)
     return predictor
 
 

@@ -41,13 +41,14 @@ def predict_water_layer_multiples(
     form : {"shot", "cmp"}, optional
         For a line: follow the floor's dips, or take it as level at each bounce point.
     ghosts : {True, "one", False}, optional
-        Whether the source and receiver ghosts are still in the data: both, the source's or neither.
+        Whether the source and receiver ghosts are still in the data: both, one (the source's) or neither.
     point_source : bool, optional
         The data spread in three dimensions, as field data do. They are corrected to a line source and back.
     floor_length : float, optional
         Length in s of the mute of the floor reflection, centred on its arrival. By default 3 dominant periods.
     grid : LineGrid or float, optional
-        The grid to work on, or its spacing in m. By default it is fitted to the positions.
+        The grid to work on, or its spacing in m. By default it is fitted to the positions. For a gather this is the
+        widest spacing, by default one at which waves in the water do not alias.
 
     Returns
     -------
@@ -118,13 +119,14 @@ def water_layer_demultiple(
         For a line: follow the floor's dips and fit by slowness in shot gathers, or take the floor as level at each
         bounce point and fit in CMP gathers. The second falls behind where the dip changes along the line.
     ghosts : {True, "one", False}, optional
-        Whether the source and receiver ghosts are still in the data: both, the source's or neither.
+        Whether the source and receiver ghosts are still in the data: both, one (the source's) or neither.
     point_source : bool, optional
         The data spread in three dimensions, as field data do. They are corrected to a line source and back.
     floor_length : float, optional
         Length in s of the mute of the floor reflection, centred on its arrival. By default 3 dominant periods.
     grid : LineGrid or float, optional
-        The grid to work on, or its spacing in m. By default it is fitted to the positions.
+        The grid to work on, or its spacing in m. By default it is fitted to the positions. For a gather this is the
+        widest spacing, by default one at which waves in the water do not alias.
     length : float, optional
         Length of the filters in s. The default takes up a constant error of about 7 m in depth.
     n_slownesses : int, optional
@@ -154,7 +156,8 @@ def water_layer_demultiple(
     Warns
     -----
     QualityWarning
-        If the near-offset gap is too wide for the water depth, or the data are spatially aliased.
+        If the near-offset gap is too wide for the water depth, the data are spatially aliased, or the record ends
+        before the first multiple.
 
     Notes
     -----

@@ -1,12 +1,10 @@
 """The water layer that a prediction assumes, checked against the data."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from opdemult.core import checks
-from opdemult.core.errors import QualityWarning
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.ghosts import Ghosts, ghost_count
 from opdemult.core.line import ShotLine
@@ -14,7 +12,8 @@ from opdemult.core.sampling import highest_frequency
 from opdemult.core.sea_floor import SeaFloor, WaterDepth, as_sea_floor
 from opdemult.core.tapers import ramp
 from opdemult.core.traces import Traces
-from opdemult.methods.surface_operator import ALIASED_ENERGY, WIDEST_GAP_IN_DEPTHS, Spectrum
+from opdemult.methods.marine_checks import warn_of_gap
+from opdemult.methods.surface_operator import Spectrum
 from opdemult.processing.line_source import to_line_source
 from opdemult.processing.water_depth import pick_water_depth
 
@@ -50,7 +49,8 @@ class WaterModel:
     ) -> "WaterModel":
         """Build it from a user's options."""
         data = gather_or_line(traces)
-        offset = require_offsets(data, min_traces=3)[None] if isinstance(data, Gather) else data.offset
+        if isinstance(data, Gather):
+            require_offsets(data, min_traces=3)
         velocity, spectrum = checks.velocity("water_velocity", water_velocity), Spectrum.of(data)
         one_sided = checks.choice("method", method, ("three-term", "one-sided")) == "one-sided"
         locally_flat = checks.choice("form", form, ("shot", "cmp")) == "cmp" and isinstance(data, ShotLine)
@@ -71,20 +71,17 @@ class WaterModel:
                 f"water_depth={depth.min():g} m puts the floor at {2 * depth.min() / velocity:.3g} s, beyond the "
                 f"record, which ends at {data.time[-1]:g} s; check that the depth is in m"
             )
-        _warn_of_gap(np.where(data.live.any(axis=-1), np.abs(offset), np.inf).min(axis=1), float(np.median(depth)))
+        if depth.max() < velocity * data.dt and data.data.any():
+            raise ValueError(
+                f"water_depth={depth.max():g} m puts the floor within two samples of the surface; give it in m"
+            )
+        warn_of_gap(data, float(np.median(depth)), "taup_decon may do better")
         frequency = highest_frequency(data.data, data.dt)
         return cls(floor, velocity, one_sided, locally_flat, ghosts, bool(point_source), window, spectrum, frequency)
 
-    def warn_of_coarse_gather(self, spacing: float) -> None:
-        """Warn of aliasing in a gather, which is already interpolated as well as its traces allow."""
-        limit = self.velocity / (2 * spacing)
-        if np.average(self.spectrum.frequency > limit, weights=self.spectrum.power) > ALIASED_ENERGY:
-            warnings.warn(
-                f"spatial aliasing: traces {spacing:g} m apart alias steep waves above {limit:.0f} Hz, so the "
-                "prediction will be noisy at long offsets; use shot gathers, or radon_interpolate first",
-                QualityWarning,
-                stacklevel=4,
-            )
+    def earliest_time(self, data: Gather | ShotLine) -> float:
+        """Return the vertical time in s to the shallowest floor under the data."""
+        return float(2 * _depth_under(data, self.floor).min() / self.velocity)
 
     def as_line_source(self, data: Traces) -> np.ndarray:
         """Return what the 2-D theory applies to: the live samples, as a line source would give them."""
@@ -122,14 +119,3 @@ def _depth_under(data: Gather | ShotLine, floor: SeaFloor) -> np.ndarray:
             f"{high:g} m; use the line's coordinates"
         )
     return floor(data.source_x)
-
-
-def _warn_of_gap(nearest: np.ndarray, depth: float) -> None:
-    nearest = nearest[np.isfinite(nearest)]
-    if nearest.size and (gap := np.median(nearest)) > WIDEST_GAP_IN_DEPTHS * depth:
-        warnings.warn(
-            f"the near-offset gap of {gap:g} m is too wide for water {depth:.0f} m deep, so multiples on the near "
-            "traces will be poorly predicted; taup_decon may do better",
-            QualityWarning,
-            stacklevel=4,
-        )

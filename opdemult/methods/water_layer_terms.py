@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from opdemult.core import checks
 from opdemult.core.gather import Gather
 from opdemult.core.line import ShotLine
 from opdemult.core.tapers import ramp
 from opdemult.core.traces import Traces
 from opdemult.methods.edge_taper import EDGE_TAPER, edge_taper
-from opdemult.methods.surface_operator import warn_of_aliasing
+from opdemult.methods.flat_earth import unaliased_grid
+from opdemult.methods.marine_checks import holds_multiples, warn_of_aliasing
 from opdemult.methods.water_layer_model import WaterModel, gather_or_line
 from opdemult.operators.base import Operator
 from opdemult.operators.phase_shift import PhaseShift
@@ -26,8 +26,6 @@ SHOTS_PER_RUN = 160
 SHOTS_PER_COPY = 16
 # A ray that comes up 35 degrees from the vertical bounced so many water depths away, perhaps on the unrecorded side.
 BACKWARD_REACH = 1.4
-# The top third of the band holds too little to need a finer grid.
-UNALIASED_BAND = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -55,17 +53,13 @@ def runs(
     shots_per_run: int = SHOTS_PER_RUN,
     start_times: np.ndarray | None = None,
 ) -> Iterator[Run]:
-    """Yield the runs that cover a line, or the one run of a gather. Silence has none."""
+    """Yield the runs that cover a line, or the one run of a gather. Data without multiples have none."""
     data = gather_or_line(traces)
-    if not data.data.any():
+    if not data.data.any() or not holds_multiples(data, water.earliest_time(data)):
         return
     fitted = data.live if start_times is None else data.live & (data.time > start_times[..., None])
     if isinstance(data, Gather):
-        widest = (
-            water.velocity / (2 * UNALIASED_BAND * water.frequency) if grid is None else checks.positive("grid", grid)
-        )
-        nodes = GatherGrid(data, velocity=water.velocity, widest=widest)
-        water.warn_of_coarse_gather(nodes.trace_spacing)
+        nodes = unaliased_grid(data, grid, velocity=water.velocity, spectrum=water.spectrum, band=(0, np.inf))
         yield _gather_run(data, water, nodes, fitted)
         return
     line = _Line(data, water, Regularization(data, grid=grid, velocity=water.velocity), fitted)

@@ -1,5 +1,7 @@
 """Putting one gather over flat layers on even offsets of both signs, and taking results back."""
 
+import math
+
 import numpy as np
 
 from opdemult.core.gather import Gather, require_offsets
@@ -41,12 +43,12 @@ class GatherGrid:
         alive = alive[np.unique(offset[alive], return_index=True)[1]]
         own = offset[alive]
         self.trace_spacing = float(np.median(np.diff(own if own.size > 1 else np.unique(offset))))
-        self.spacing = self.trace_spacing / max(np.ceil(self.trace_spacing / widest - 1e-6), 1)
+        self.spacing = self.trace_spacing / max(math.ceil(self.trace_spacing / widest - 1e-6), 1)
         reach = round(np.abs(offset).max() / self.spacing)
         if reach > MOST_NODES_PER_TRACE * gather.n_traces:
             raise ValueError(
-                f"offsets reach {np.abs(offset).max():g} m, but most are {self.trace_spacing:g} m apart; "
-                "look for a wild offset"
+                f"offsets reach {np.abs(offset).max():g} m, too far for {gather.n_traces} traces on nodes "
+                f"{self.spacing:g} m apart; look for a wild offset, or give a wider grid"
             )
         self.offset = self.spacing * np.arange(-reach, reach + 1)
         self.node = np.rint(offset / self.spacing).astype(np.int64) + reach

@@ -70,9 +70,9 @@ class LineGrid:
                 f"a line needs at least 2 shot positions and 2 receiver positions a shot, but has {shots.size} and "
                 f"{np.unique(offset[0]).size}; check the coordinates, or pass a single shot as a Gather"
             )
-        shot_interval = _interval(shots[None])
+        shot_interval = usual_step(shots[None])
         if spacing is None:
-            spacing = _interval(np.sort(offset))
+            spacing = usual_step(np.sort(offset))
             spacing = _refine(shots, shot_interval if shot_interval < 0.75 * spacing else spacing, shot_interval)
         spacing = checks.positive("spacing", spacing)
         origin, shift = _phase("shots", shots, spacing), _phase("offsets", offset, spacing)
@@ -115,7 +115,7 @@ class LineGrid:
         return shot, np.rint((offset - self.offset_shift) / self.spacing).astype(np.int64)
 
 
-def _interval(rows: np.ndarray) -> float:
+def usual_step(rows: np.ndarray) -> float:
     """Return the mean step along sorted rows, leaving out holes and repeats."""
     steps = np.diff(rows).ravel()
     usual = np.quantile(steps[steps > 0], 0.5, method="lower")

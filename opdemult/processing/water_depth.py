@@ -4,6 +4,7 @@ from typing import overload
 
 import numpy as np
 import scipy.fft
+import scipy.ndimage
 
 from opdemult.core import checks
 from opdemult.core.gather import Gather, require_offsets
@@ -70,7 +71,7 @@ def pick_water_depth(
     if delay is not None:
         checks.number("delay", delay, minimum=-1, maximum=1)
     traces, offset, midpoint = _near_traces(data)
-    spectrum = scipy.fft.rfft(traces, 2 * data.n_samples)
+    spectrum = _without_white_noise(scipy.fft.rfft(traces, 2 * data.n_samples))
     power = (np.abs(spectrum) ** 2).sum(axis=0)
     period = power.sum() / (power @ scipy.fft.rfftfreq(2 * data.n_samples, data.dt) + 1e-300)
     envelope = np.abs(scipy.fft.ifft(spectrum, 2 * data.n_samples))[:, : data.n_samples]
@@ -125,6 +126,13 @@ def _near_traces(data: Gather | ShotLine) -> tuple[np.ndarray, np.ndarray, np.nd
     return traces / np.abs(traces).max(axis=1, keepdims=True), np.abs(offset[where]), midpoint[where]
 
 
+def _without_white_noise(spectrum: np.ndarray) -> np.ndarray:
+    """Fade out the frequencies that hold only a floor of noise, whose ripples would be picked as peaks."""
+    power = scipy.ndimage.uniform_filter1d((np.abs(spectrum) ** 2).sum(axis=0), spectrum.shape[1] // 12 + 1)
+    noise = min(2 * np.median(power[power.size // 2 :]), power.max() / 3)
+    return spectrum * (1 - noise / np.maximum(power, noise)) if noise > 0 else spectrum
+
+
 def _first_peaks(envelope: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     """Return the fractional sample of each row's first strong peak, or NaN."""
     padded = np.pad(envelope, ((0, 0), (1, 1)), constant_values=np.inf)
@@ -176,7 +184,7 @@ def _wavelet_delay(
 
     energy = np.abs(correlate(traces**2, window.astype(float))) + 1e-4 * (floor**2).sum(axis=1, keepdims=True)
     likeness = -correlate(traces, floor) / np.sqrt(energy * (floor**2).sum(axis=1, keepdims=True) + 1e-30)
-    delays = period * np.linspace(-0.25, 1, 126)
+    delays = period * np.linspace(-0.25, 1.5, 176)
     path, cosine_squared = velocity * (time[:, None] - delays), (1 - sine**2)[:, None]
     normal = np.maximum(path**2 - offset[:, None] ** 2 * cosine_squared, 0)
     multiple = np.sqrt(4 * normal * cosine_squared + (offset[:, None] * (2 * cosine_squared - 1)) ** 2)

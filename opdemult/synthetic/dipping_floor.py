@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from opdemult.core import checks
+from opdemult.core.ghosts import Ghosts, ghost_count
 from opdemult.core.line import ShotLine
 from opdemult.core.separation import Separation
 from opdemult.synthetic.events import ricker
@@ -27,7 +28,7 @@ def dipping_floor_line(
     n_samples: int = 400,
     dt: float = 0.004,
     peak: float = 20.0,
-    ghosts: bool = True,
+    ghosts: Ghosts = True,
     dtype: DTypeLike = "float32",
 ) -> Separation[ShotLine]:
     r"""Model primaries and their water-layer multiples under a plane, dipping sea floor.
@@ -55,8 +56,9 @@ def dipping_floor_line(
         Sample interval in s.
     peak : float, optional
         Peak frequency in Hz of the recorded wavelet, a zero-phase Ricker.
-    ghosts : bool, optional
-        Weigh each ray by its cosines at the source and the receiver, as the ghosts of a shallow tow do.
+    ghosts : {True, "one", False}, optional
+        Whether the source and receiver ghosts are in the data: both, one (the source's) or neither. Each weighs a ray
+        by its cosine at that end, as for a shallow tow.
     dtype : dtype, optional
         float32 or float64.
 
@@ -92,7 +94,7 @@ def dipping_floor_line(
     if max(abs(strength) for _, _, strength in interfaces) >= 1:
         raise ValueError("the reflection coefficients of floor and reflectors must lie between -1 and 1")
 
-    half = int(1.3 / (peak * line.dt)) + 1
+    half, n_ghosts = int(1.3 / (peak * line.dt)) + 1, ghost_count(ghosts)
     parts = np.zeros((2, *shape[:2], n_samples + 3 * half + 1), dtype)
     shot, channel = np.indices((*shape[:2], 1))[:2]
     for planes, strength in _paths(interfaces):
@@ -103,8 +105,8 @@ def dipping_floor_line(
         ray = line.receiver_x - image
         length = np.abs(ray)
         amplitude = strength * (ray.imag < 0) / np.sqrt(length)
-        if ghosts:
-            amplitude *= -ray.imag * (ray / (below - image)).real / length**2
+        for vertical in ((ray / (below - image)).real, -ray.imag)[:n_ghosts]:
+            amplitude *= vertical / length
         arrival = (length / velocity / line.dt)[..., None]
         if arrival.min() < n_samples + half:
             samples = np.minimum(arrival.astype(int), n_samples + half) + np.arange(-half, half + 1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import opdemult as od
-from tests.helpers import snr
+from tests.helpers import ricker, snr
 
 EARTH = {"thickness": (140, 320, 400), "n_samples": 120, "dt": 0.008, "peak": 14}
 SHOTS = 20.0 * np.arange(44)
@@ -33,6 +33,11 @@ def test_the_model_holds_the_primaries_in_the_gap():
     shot, near = np.searchsorted(regular.x, 400), np.abs(regular.offset[0]) < 220
     truth = od.synthetic.layered_shot(regular.offset[0, near], free_surface=False, **EARTH).data
     assert snr(truth, result.model[shot, near]) > snr(truth, regular.line.data[shot, near]) + 3
+
+
+def test_the_wavelet_is_returned():
+    wavelet = wide_gap()[2].solution.wavelet
+    assert snr(ricker(wavelet.time, EARTH["peak"]), wavelet.data[0]) > 8
 
 
 def test_passes_stop_when_the_result_gets_no_sparser():

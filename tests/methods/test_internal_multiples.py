@@ -97,6 +97,16 @@ def test_marchenko_on_a_streamer():
     assert attenuation(data, primaries, signal, np.s_[15:45, :12, :120]) > 10
 
 
+def test_the_scale_of_the_response_follows_the_receivers_and_not_the_grid():
+    # The shots are twice as close as the receivers, and so are the nodes.
+    data, response = (
+        od.ShotLine(gain * item.data[:41, :41:2], dt=item.dt, source_x=X[:41], receiver_x=X[:41:2])
+        for gain, item in zip((1, 2), line(False))
+    )
+    signal = od.marchenko_demultiple(data, response=response, half_width=0.064).signal.data
+    assert attenuation(data, line(False)[2][:41, :41:2], signal, np.s_[16:25, 6:15, :120]) > 10
+
+
 @pytest.mark.parametrize("scale", [1.3, 250])
 def test_too_strong_a_response_is_refused(scale):
     with pytest.raises(ValueError, match="scale"):

@@ -1,4 +1,3 @@
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
@@ -7,6 +6,7 @@ import pytest
 
 import opdemult as od
 from opdemult.methods import surface_predictors
+from opdemult.methods.surface_operator import Spectrum
 from tests.helpers import ricker, snr
 
 DT, DX, PEAK = 0.008, 20.0, 14.0
@@ -135,7 +135,8 @@ def test_a_recording_delay_is_honoured(data):
         delayed = like(whole, samples, t0=12 * DT)
     else:
         delayed = od.Gather(samples, dt=DT, offset=whole.offset, t0=12 * DT)
-    assert snr(od.predict_surface_multiples(whole).data[..., 12:], od.predict_surface_multiples(delayed).data) > 50
+    expected, found = (od.predict_surface_multiples(part, grid=DX).data for part in (whole, delayed))
+    assert snr(expected[..., 12:], found) > 50
 
 
 def test_nothing_is_subtracted_above_the_start_time():
@@ -212,13 +213,31 @@ def test_a_wide_gap_is_reported():
         od.predict_surface_multiples(shot)
 
 
-def test_aliasing_is_reported_and_a_finer_grid_cures_it():
+def test_a_coarse_gather_is_reported_and_gets_a_finer_grid():
     shot, truth = (gather.select(slice(None, None, 3)) for gather in shots())
+    own = od.processing.LineGrid.fit([0, 60], shot.offset, spacing=60)
     with pytest.warns(od.QualityWarning, match="aliasing: traces 60 m apart"):
-        coarse = od.srme(shot)
-    with warnings.catch_warnings(action="error"):
-        fine = od.srme(shot, grid=20)
+        fine, coarse = (od.srme(shot, grid=grid) for grid in (None, own))
+        assert od.predict_surface_multiples(shot).dtype == np.float32
     assert snr(truth.data, fine.signal.data) > snr(truth.data, coarse.signal.data) + 3
+
+
+@pytest.mark.parametrize("method", [od.srme, od.water_layer_demultiple])
+def test_a_record_that_ends_before_the_multiples_is_left_alone(method):
+    with pytest.warns(od.QualityWarning, match="before the first multiple"):
+        assert not method(shots(n_samples=56)[0]).noise.data.any()
+
+
+@pytest.mark.parametrize("given", [{}, {"wavelet": 3 * WAVELET}, {"wavelet": 3 * WAVELET, "length": 0.1}])
+def test_the_wavelet_is_returned_at_its_true_size(given):
+    wavelet = od.srme(shots()[0], **given).solution.wavelet
+    assert snr(ricker(wavelet.time, PEAK), wavelet.data[0]) > 18
+
+
+def test_a_bias_does_not_pass_for_the_dominant_frequency():
+    shot = shots()[0]
+    biased = shot.with_data(shot.data + 0.2 * shot.data.max())
+    assert Spectrum.of(biased).period == pytest.approx(Spectrum.of(shot).period, rel=0.01)
 
 
 def test_a_diverging_iteration_stops_and_says_so():

@@ -171,3 +171,8 @@ def test_a_gather_needs_one_depth_and_a_few_traces():
         od.water_layer_demultiple(gather, water_depth=SLOPE)
     with pytest.raises(od.TooFewTraces):
         od.water_layer_demultiple(gather.select([0, 1]), water_depth=150)
+
+
+def test_a_depth_in_kilometres_is_refused():
+    with pytest.raises(ValueError, match="give it in m"):
+        od.water_layer_demultiple(flat_shot()[0], water_depth=0.15)

@@ -45,3 +45,16 @@ def test_a_gather_with_a_recording_delay():
 def test_silence_is_refused():
     with pytest.raises(ValueError, match="every trace is dead"):
         od.processing.pick_water_depth(od.Gather(np.zeros((4, 50)), dt=0.004, offset=OFFSET))
+
+
+def test_a_wavelet_that_peaks_over_a_period_late():
+    shot = od.synthetic.layered_shot([100, 125], thickness=(230, 310, 270))
+    late = od.Gather(shot.data, dt=shot.dt, offset=shot.offset, t0=0.06)
+    assert od.processing.pick_water_depth(late) == pytest.approx(230, abs=3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_ripples_of_white_noise_are_not_picked(seed):
+    shot = od.synthetic.layered_shot([100, 125])
+    noisy = shot.with_data(shot.data + 0.1 * shot.data.max() * np.random.default_rng(seed).standard_normal(shot.shape))
+    assert od.processing.pick_water_depth(noisy) == pytest.approx(200, abs=6)

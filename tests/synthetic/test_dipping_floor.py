@@ -23,3 +23,11 @@ def test_the_line_is_reciprocal():
 def test_a_floor_that_leaves_the_water_is_refused():
     with pytest.raises(ValueError, match="below the surface"):
         od.synthetic.dipping_floor_line([0, 3000], [0], floor=(100, -5, 0.4))
+
+
+def test_each_ghost_weighs_a_ray_by_its_cosine():
+    both, one, none = (
+        od.synthetic.dipping_floor_line([0], [400], floor=(150, 0, 0.4), reflectors=[], ghosts=ghosts).signal.data.max()
+        for ghosts in (True, "one", False)
+    )
+    assert [both / one, one / none] == pytest.approx([0.6, 0.6])

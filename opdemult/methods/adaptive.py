@@ -16,6 +16,7 @@ from opdemult.core.threads import run_in_blocks
 from opdemult.core.traces import require_same_sampling
 from opdemult.methods.gatherwise import neighbour_order
 from opdemult.methods.matching import KNEES, Fit, caution, choose_window, dominant_period, fit_global, rms, spread
+from opdemult.methods.mean_moveout import mean_moveout
 from opdemult.operators.matching import MatchingFilter
 
 # Shots of a line on which the window is chosen, and the passes of each trial.
@@ -43,7 +44,8 @@ def adaptive_subtract(
     r"""Match a prediction of the multiples to the data with short filters, and subtract it.
 
     One filter for the whole gather or line corrects the wavelet. Short filters in overlapping windows then correct
-    amplitude, phase and time locally, shot by shot. The scale and sign of the prediction do not matter.
+    amplitude, phase and time locally, shot by shot. The windows follow the prediction's mean moveout, so that an event
+    stays in them. The scale and sign of the prediction do not matter.
 
     Parameters
     ----------
@@ -121,15 +123,19 @@ def adaptive_subtract(
     if expanded:
         predictions = [variant for item in predictions for variant in _expand(item)]
     filters = fit_global(data, predictions, live, n_taps=2 * half + 1, norm=norm, damping=floor, passes=passes)
+    shift = np.zeros(gather.shape[:-1], np.int64)
     if not isinstance(window, str) and filters.any():
         corrections = _Corrections(data, predictions, live, filters, norm, stiffness, passes)
         if size is None or length is None:
             corrections.build_on_global_filters()
         size = size or corrections.choose_window()
-        filters = filters if size is None else corrections.fit(size)
+        if size is not None:
+            filters, shift = corrections.fit(size)
     else:
         size = None
-    operator = MatchingFilter(predictions, n_taps=filters.shape[-1], window=size, dtype=gather.dtype)
+    operator = MatchingFilter(
+        predictions, n_taps=filters.shape[-1], window=size, shift=shift.reshape(gather.shape[:-1]), dtype=gather.dtype
+    )
     filters = filters.astype(gather.dtype).reshape(operator.dims)
     if order is not None:
         operator = pylops.Restriction(gather.shape, np.argsort(order), axis=0, dtype=gather.dtype) @ operator
@@ -209,22 +215,23 @@ class _Corrections:
         trials = [(replace(fit, damping=self.damping, passes=TRIAL_PASSES), own) for fit, own in remainders]
         return choose_window(trials, n_taps=self.n_taps, period=self.period)
 
-    def fit(self, window: tuple[int, int]) -> np.ndarray:
-        """Return the whole filter of each window: the global one plus its correction."""
+    def fit(self, window: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the whole filter of each window, the global one plus its correction, and the windows' shifts."""
         spikes = np.eye(self.n_taps)
-        shifted = np.array([[np.convolve(spike, taps) for spike in spikes] for taps in self.shaping])
-        margin = (shifted.shape[-1] - self.filters.shape[-1]) // 2
+        delayed = np.array([[np.convolve(spike, taps) for spike in spikes] for taps in self.shaping])
+        margin = (delayed.shape[-1] - self.filters.shape[-1]) // 2
         base = np.pad(self.filters, ((0, 0), (margin, margin)))
-        results = [base] * len(self.data)
+        results, shifts = [base] * len(self.data), np.zeros(self.data.shape[:2], np.int64)
 
         def fit_shots(start: int, stop: int) -> None:
             for shot in range(start, stop):
                 fit, shaped = self._remainder(shot)
+                shifts[shot] = fit.shift
                 corrections = fit.filters(shaped, n_taps=self.n_taps, window=window).model
-                results[shot] = (base + np.einsum("...jl,jlk->...jk", corrections, shifted)).astype(self.data.dtype)
+                results[shot] = (base + np.einsum("...jl,jlk->...jk", corrections, delayed)).astype(self.data.dtype)
 
         run_in_blocks(fit_shots, len(self.data), work=self.data.size * self.passes * self.n_taps**2)
-        return np.stack(results)
+        return np.stack(results), shifts
 
     def _filtered(self, shot: int, filters: np.ndarray) -> list[np.ndarray]:
         return [
@@ -235,5 +242,7 @@ class _Corrections:
     def _remainder(self, shot: int) -> tuple[Fit, list[np.ndarray]]:
         data, weight = self.data[shot].astype(np.float64), self.live[shot].astype(np.float64)
         matched = self._filtered(shot, self.filters)
-        fit = Fit(data - sum(matched), weight, KNEES[self.norm] * rms(data * weight), self.damping, self.passes)
+        whole = np.sum(matched, axis=0)
+        knee, shift = KNEES[self.norm] * rms(data * weight), mean_moveout(whole, self.period)
+        fit = Fit(data - whole, weight, knee, self.damping, self.passes, shift)
         return fit, matched if self.shaping is self.filters else self._filtered(shot, self.shaping)

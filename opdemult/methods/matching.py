@@ -1,9 +1,10 @@
 """Fitting matching filters to plain arrays: one for everything, or corrections to it in windows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opdemult.core.solution import Solution
 from opdemult.kernels.vectors import sum_of_squares
@@ -18,7 +19,7 @@ GLOBAL_SAMPLES = 1_000_000
 # Windows to try, in (traces, dominant periods). Multiples err event by event, so time shrinks faster than offset.
 # The last entry is the share of a decoy's gain that the prediction must reach there: less than one, since larger
 # windows have used up part of its own, except in the smallest, which can fit nearly anything.
-LADDER = ((96, 24.0, 0.8), (64, 12.0, 0.8), (48, 6.5, 0.8), (32, 3.3, 0.8), (20, 2.5, 1.2))
+LADDER = ((96, 24.0, 0.8), (64, 12.0, 0.8), (48, 6.5, 0.8), (48, 3.3, 0.8), (40, 2.0, 0.8), (24, 1.6, 1.2))
 # Unless the two largest windows clear this share of the clutter, the prediction is good as it is.
 LEAST_CLEARING = 0.009
 # A decoy is the prediction moved by so many periods: it looks alike, but can only fit primaries.
@@ -80,12 +81,17 @@ class Fit:
     knee: float
     damping: float
     passes: int
+    shift: ArrayLike = 0
 
     def filters(self, predictions: Sequence[np.ndarray], *, n_taps: int, window: tuple[int, int] | None) -> Solution:
         """Fit the model of a `MatchingFilter`. Each prediction is damped relative to its own size."""
         sizes = np.array([rms(item * self.weight) for item in predictions])
         op = MatchingFilter(
-            [p / size for p, size in zip(predictions, sizes)], n_taps=n_taps, window=window, dtype=float
+            [p / size for p, size in zip(predictions, sizes)],
+            n_taps=n_taps,
+            window=window,
+            shift=self.shift,
+            dtype=float,
         )
         solution = solve_blockwise(
             op,
@@ -103,9 +109,9 @@ class Fit:
 
     def after(self, predictions: Sequence[np.ndarray], *, n_taps: int, window: tuple[int, int]) -> "Fit":
         """Return the fit of what these predictions leave."""
-        op = MatchingFilter(predictions, n_taps=n_taps, window=window, dtype=float)
+        op = MatchingFilter(predictions, n_taps=n_taps, window=window, shift=self.shift, dtype=float)
         matched = op.matvec(self.filters(predictions, n_taps=n_taps, window=window).model.ravel())
-        return Fit(self.data - matched.reshape(op.dimsd), self.weight, self.knee, self.damping, self.passes)
+        return replace(self, data=self.data - matched.reshape(op.dimsd))
 
     @property
     def cost(self) -> float:

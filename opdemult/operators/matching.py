@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, DTypeLike
 
 from opdemult.core import checks
@@ -28,6 +29,9 @@ class MatchingFilter(Operator):
     window : tuple of int, optional
         The size of the windows in (traces, samples). They overlap by half, and each has its own filters. By default
         one filter a prediction serves every trace.
+    shift : array_like of int, optional
+        How many samples later the windows lie on each trace, so that they follow the moveout. Above its shift a trace
+        takes the filters of the first windows.
     dtype : dtype, optional
         float32 or float64.
 
@@ -58,6 +62,7 @@ class MatchingFilter(Operator):
         *,
         n_taps: int,
         window: tuple[int, int] | None = None,
+        shift: ArrayLike = 0,
         dtype: DTypeLike = "float32",
     ) -> None:
         dtype = checks.float_dtype(dtype)
@@ -83,7 +88,15 @@ class MatchingFilter(Operator):
         _, n_traces, n_samples = self._predictions[0].shape
         self._across = np.linspace(0, self._nodes[0] - 1, n_traces)
         position, spans = np.linspace(0, self._nodes[1] - 1, n_samples), max(self._nodes[1] - 1, 1)
-        self._edges = np.append(np.searchsorted(position, np.arange(spans)), n_samples)
+        shifts = checks.broadcast("shift", shift, shape[:-1]).reshape(-1, n_traces)
+        if shifts.dtype.kind not in "iu" or shifts.min() < 0 or shifts.max() >= n_samples:
+            raise ValueError(
+                f"shift must be whole numbers of samples from 0 to {n_samples - 1}, not {shifts.dtype} from "
+                f"{shifts.min():g} to {shifts.max():g}"
+            )
+        self._lead = (shifts.max() - shifts).astype(np.int64)
+        position = np.pad(position, (shifts.max(), 0))
+        self._edges = np.append(np.searchsorted(position, np.arange(spans)), position.size)
         self._along = (position - np.repeat(np.arange(spans), np.diff(self._edges))).astype(dtype)
         super().__init__((*grid, len(arrays), n_taps), shape, dtype=dtype)
 
@@ -93,9 +106,10 @@ class MatchingFilter(Operator):
         out = np.zeros(self._predictions[0].shape, self.dtype)
 
         def filter_traces(start: int, stop: int) -> None:
+            some = slice(start, stop)
             for prediction, own in zip(self._predictions, filters):
-                for traces, nodes, target in zip(prediction[:, start:stop], own, out[:, start:stop]):
-                    matching.convolve(traces, nodes, self._across[start:stop], self._along, self._edges, target)
+                for traces, nodes, lead, target in zip(prediction[:, some], own, self._lead[:, some], out[:, some]):
+                    matching.convolve(traces, nodes, self._across[some], lead, self._along, self._edges, target)
 
         run_in_blocks(filter_traces, self._across.size, work=out.size * np.prod(self.dims[-2:]))
         return out
@@ -105,17 +119,19 @@ class MatchingFilter(Operator):
         gathers = data.reshape(self._predictions[0].shape)
         filters = np.zeros((self.dims[-2], len(gathers), *self._nodes, self.dims[-1]))
         for prediction, own in zip(self._predictions, filters):
-            for traces, nodes, gather in zip(prediction, own, gathers):
-                matching.correlate(traces, nodes, self._across, self._along, self._edges, gather)
+            for traces, nodes, lead, gather in zip(prediction, own, self._lead, gathers):
+                matching.correlate(traces, nodes, self._across, lead, self._along, self._edges, gather)
         return np.moveaxis(filters, 0, -2).astype(self.dtype)
 
     def _window_matrices(self, weight: np.ndarray) -> np.ndarray:
         """Return the lower triangle of ``A' diag(taper * weight) A`` for one gather, as (size, size, windows)."""
         n_predictions, n_taps = self.dims[-2:]
-        source = np.pad(np.concatenate(self._predictions), ((0, 0), (0, 0), (n_taps // 2, n_taps // 2)))
+        lead, longest = self._lead[0], self._along.size - self.dimsd[-1]
+        source = np.pad(np.concatenate(self._predictions), ((0, 0), (0, 0), (longest + n_taps // 2,) * 2))
         _, n_traces, width = source.shape
         columns = (np.arange(n_predictions)[:, None] * n_traces * width + np.arange(n_taps)[::-1]).ravel()
-        weight = weight.reshape(n_traces, -1)
+        weight = np.pad(weight.reshape(n_traces, -1), ((0, 0), (longest, longest)))
+        weight = sliding_window_view(weight, self._along.size, axis=1)[np.arange(n_traces), longest - lead]
         matrices = np.zeros((self._nodes[0], columns.size, columns.size, self._nodes[1]))
         for row, out in enumerate(matrices):
             taper = 1 - np.abs(self._across - row)
@@ -123,6 +139,6 @@ class MatchingFilter(Operator):
             for start in range(0, inside.size, TRACES_PER_SUM):
                 traces = inside[start : start + TRACES_PER_SUM]
                 tapered = np.multiply(weight[traces], taper[traces, None], dtype=self.dtype)
-                starts = width * traces[:, None] + columns
+                starts = (width * traces + longest - lead[traces])[:, None] + columns
                 normal_equations.covariances(source.ravel(), starts, tapered, self._edges, self._along, out)
         return np.ascontiguousarray(np.moveaxis(matrices, 0, 2)).reshape(columns.size, columns.size, -1)

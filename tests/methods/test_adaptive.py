@@ -4,7 +4,8 @@ import scipy.signal
 
 import opdemult as od
 from opdemult.methods import matching
-from tests.helpers import snr
+from opdemult.methods.mean_moveout import mean_moveout
+from tests.helpers import ricker, snr
 from tests.methods.crossing import as_line, crossing_case
 
 RANDOM = np.random.default_rng(0)
@@ -62,6 +63,23 @@ def test_windows_are_chosen_where_the_prediction_errs_locally():
     one_filter = od.adaptive_subtract(CASE.gather, CASE.prediction, window="global")
     assert od.qc.snr(CASE.primaries, result) > od.qc.snr(CASE.primaries, one_filter) + 3
     assert snr(result.noise.data, CASE.gather.live * (result.operator @ result.model)) > 100
+
+
+def test_the_mean_moveout_crosses_dead_traces_and_is_dropped_over_several_shots():
+    moveout = 0.05 * (np.arange(60) - 20) ** 2
+    traces = sum(ricker(0.004 * (np.arange(300) - first - moveout[:, None])) for first in (40, 110, 170))
+    traces[21] = 0
+    assert np.abs(mean_moveout(traces, 9) - moveout).max() < 2
+    assert not mean_moveout(np.tile(traces[25:], (3, 1)), 9).any()
+
+
+def test_windows_follow_steep_events_that_err_each_in_its_own_way():
+    events = np.array(
+        [ricker(0.004 * (np.arange(400) - first - 3 * np.arange(48)[:, None])) for first in range(30, 230, 20)]
+    )
+    gather = od.Gather(events.sum(axis=0), dt=0.004)
+    prediction = gather.with_data(np.tensordot(np.resize([0.6, 1.4], 10), events, axes=1))
+    assert od.qc.energy_removed(od.adaptive_subtract(gather, prediction, window=(48, 0.08))) > 20
 
 
 def test_a_good_prediction_gets_no_windows():

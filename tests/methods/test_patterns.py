@@ -51,7 +51,7 @@ def test_patterns_beat_matching_and_their_own_first_pass(method):
         for options in ({"match": False, "passes": 1, "iterations": 100}, {})
     )
     assert plain > 7
-    assert refined > max(plain, matching) + 3
+    assert refined > max(plain + 6, matching + 1)
 
 
 @pytest.mark.parametrize("method", ["wiener", "subtraction"])

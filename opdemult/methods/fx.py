@@ -12,6 +12,7 @@ from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.threads import run_in_blocks, thread_count
 from opdemult.kernels import fx_prediction
 from opdemult.kernels.tiles import aligned_zeros, from_tiles, to_tiles
+from opdemult.methods.gatherwise import neighbour_order
 from opdemult.methods.predictive import check_prewhitening
 from opdemult.processing.frequency_filter import band_response
 from opdemult.processing.tiling import tiles
@@ -39,7 +40,8 @@ def fx_decon(
     Parameters
     ----------
     gather : Gather
-        A stack, a common-offset section or a gather, with its traces evenly spaced and in order. Offsets are not used.
+        A stack, a common-offset section or a gather, with evenly spaced traces. A shuffled gather is filtered in the
+        order of its offsets.
     window : (int, float), optional
         (traces, seconds) of the half-overlapping windows. By default 32 traces and 0.128 s, or what fits.
     n_taps : int, optional
@@ -101,7 +103,8 @@ def fx_decon(
     peak = max(gather.data.max(), -gather.data.min()) or 1
     hop = scipy.fft.next_fast_len(max(length // 2, 2), real=True)
     bell = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(gather.dtype)
-    traces = predict_missing(gather.data, np.any(gather.live, axis=1)) / peak
+    rows = slice(None) if (by_offset := neighbour_order(gather)) is None else by_offset
+    traces = predict_missing(gather.data[rows], np.any(gather.live, axis=1)[rows]) / peak
     traces += FLUSH
     traces -= FLUSH
     spectra = _frame_spectra(traces, bell)
@@ -111,7 +114,8 @@ def fx_decon(
         predicted = spectra + inside * (predicted - spectra)
     traces -= _join_frames(predicted, bell)[:, : gather.n_samples]
     traces *= (1 - kept) * peak
-    return Separation.from_noise(gather, traces, start_time=start_time)
+    noise = traces if by_offset is None else traces[by_offset.argsort()]
+    return Separation.from_noise(gather, noise, start_time=start_time)
 
 
 def _predict(spectra: np.ndarray, width: int, order: int, prewhitening: float) -> np.ndarray:

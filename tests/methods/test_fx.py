@@ -36,6 +36,12 @@ def test_the_kernel_solves_the_documented_equations():
         assert snr(forward_share * both[0] + (1 - forward_share) * both[1], found[:, frame, frequency]) > 200
 
 
+def test_a_shuffled_gather_is_filtered_in_the_order_of_its_offsets():
+    order = np.random.default_rng(0).permutation(75)
+    shuffled = od.Gather(NOISY.data[order], dt=0.004, offset=25.0 * order)
+    assert snr(od.fx_decon(NOISY).signal.data[order], od.fx_decon(shuffled).signal.data) > 100
+
+
 def test_noise_goes_and_clean_events_stay():
     assert snr(SIGNAL, od.fx_decon(NOISY).signal.data) > 10
     assert snr(SIGNAL, od.fx_decon(NOISY.with_data(SIGNAL)).signal.data) > 25

@@ -31,6 +31,17 @@ def test_scale_sign_and_trace_order_do_not_matter(separate, scale, other):
     assert snr(separate(GATHER, PREDICTION).signal.data[order], result.signal.data / scale) > 40
 
 
+def test_a_section_whose_offsets_jump_about_keeps_its_order():
+    jitter = 100 + 12.5 * np.random.default_rng(0).integers(3, size=31)
+    results = [
+        od.adaptive_subtract(
+            *(od.Gather(item.data, dt=0.004, offset=offset) for item in (GATHER, PREDICTION)), window=(8, 0.2)
+        )
+        for offset in (jitter, None)
+    ]
+    np.testing.assert_array_equal(*(result.signal.data for result in results))
+
+
 def test_zeros_change_nothing(separate):
     zeros = od.Gather(0 * GATHER.data, dt=0.004)
     np.testing.assert_array_equal(separate(GATHER, zeros).signal.data, GATHER.data)

@@ -189,7 +189,8 @@ def fk_demultiple(
     between = ((1 - share) / fast**2 + share / slow**2) ** -0.5
     eta = (1 - share) * primary.eta_at(time)
     moveout = moveout_operator(gather, Velocity(gather.time, between, eta=eta), max_stretch=max_stretch)
-    resolution = 1 / (grid.spacing * (grid.station.max() + 1))
+    sides = [grid.station[side] for side in (grid.ahead, ~grid.ahead) if side.any()]
+    resolution = 1 / (grid.spacing * (max(map(np.ptp, sides)) + 1))
 
     def multiples(frequency: np.ndarray, wavenumber: np.ndarray) -> np.ndarray:
         k = wavenumber / resolution

@@ -11,6 +11,7 @@ from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.velocity import VelocityLike, as_velocity
+from opdemult.methods.balancing import local_energy
 from opdemult.methods.periodic_prediction import WIDEST_ANGLE, PeriodicPrediction
 from opdemult.operators.fk_zones import fan_weights
 from opdemult.operators.radial_trace import RadialTrace
@@ -21,6 +22,9 @@ from opdemult.processing.trace_grid import signed_offsets
 MIN_TRACES = 4
 STAND_IN_ERROR = 0.008  # s
 FEWEST_CROSSINGS = 6  # Traces in a period at the cutoff. With fewer, reflections alias into the noise.
+# Noise must stand this far above what chance puts into the low-pass, within so many s across and along radial traces.
+CHANCE_MARGIN = 1.5
+CHANCE_WINDOW = (0.05, 0.3)
 
 
 def radial_filter(
@@ -37,7 +41,8 @@ def radial_filter(
     """Remove linear noise that fans out from the source, on any offsets and even if it is aliased.
 
     Along a radial trace that runs with it, such noise hardly changes, while reflections keep their frequency. The
-    noise is the low-pass of the radial traces.
+    noise is the low-pass of the radial traces, as far as it stands above what events of other dips leak into it.
+    Dispersive or scattered noise does not run along radial traces; use `fk_filter` or `dip_filter` for it.
 
     Parameters
     ----------
@@ -92,7 +97,10 @@ def radial_filter(
             data[rows], slope=1 / np.maximum(np.gradient(radial.path, gather.dt, axis=1), speed[0])
         )
         spacing = np.median(np.diff(np.unique(distance)))
-        smooth = _low_pass(traces, radial.live, np.minimum(cutoff, speed / (FEWEST_CROSSINGS * spacing)), gather.dt)
+        highest = np.minimum(cutoff, speed / (FEWEST_CROSSINGS * spacing))
+        smooth = _low_pass(traces, radial.live, highest, gather.dt)
+        share = 2 * highest * spacing / speed  # Of the band that the traces sample along each line.
+        smooth *= _beyond_chance(smooth * radial.live, (traces - smooth) * radial.live, share, gather.dt)
         noise[rows] = radial @ (smooth * fan_weights(1 / speed, low, high, rolloff)[:, None])
     return Separation.from_noise(gather, noise * level, start_time=start_time)
 
@@ -215,6 +223,13 @@ def _fan_speeds(low: float, high: float, distance: float, duration: float, dt: f
     speed = np.geomspace(low, high, 200)
     samples = np.cumsum(np.minimum(duration, distance / speed)) * np.log(speed[1] / speed[0]) / dt
     return np.interp(np.linspace(samples[0], samples[-1], int(samples[-1]) + 16), samples, speed)
+
+
+def _beyond_chance(passed: np.ndarray, rest: np.ndarray, share: np.ndarray, dt: float) -> np.ndarray:
+    """Return the part of the low-pass's local energy that exceeds the `share` which events of any other dip give it."""
+    own, other = (local_energy(part, round(CHANCE_WINDOW[0] / dt), CHANCE_WINDOW[1] / dt) for part in (passed, rest))
+    by_chance = CHANCE_MARGIN * (share / (1 - share))[:, None] * other
+    return 1 - np.divide(by_chance, own, out=np.ones_like(own), where=own > by_chance)
 
 
 def _low_pass(traces: np.ndarray, live: np.ndarray, cutoff: np.ndarray, dt: float) -> np.ndarray:

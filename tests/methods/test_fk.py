@@ -67,3 +67,8 @@ def test_the_radial_filter_takes_irregular_offsets_on_both_sides():
     assert (
         snr(signal, od.radial_filter(gather, reject=FAN, source_time=0.1).signal.data) > snr(signal, gather.data) + 15
     )
+
+
+def test_the_radial_filter_spares_reflections_that_alias_along_slow_lines():
+    gather, signal = shot(25.0 * np.arange(2, 40))
+    assert snr(signal, od.radial_filter(gather.with_data(signal), reject=FAN).signal.data) > 15

@@ -51,6 +51,13 @@ def test_a_start_time_protects_the_sea_floor_and_keeps_it_out_of_the_design(meth
     assert snr(primaries, result.signal.data - floor) > 12
 
 
+def test_fk_does_nearly_as_well_on_a_split_spread_as_on_one_side():
+    scores = [
+        snr(primaries, FK(gather).signal.data) for gather, primaries in map(cmp, (OFFSET, np.r_[-OFFSET[::-1], OFFSET]))
+    ]
+    assert scores[1] > scores[0] - 1.5
+
+
 def test_fk_spares_the_sea_floor_where_the_velocities_agree():
     floor = event(0.5, 1500)
     assert snr(floor, FK(od.Gather(floor, dt=0.004, offset=OFFSET)).signal.data) > 30

@@ -74,7 +74,8 @@ def pattern_separate(
     passes : int, optional
         How often to separate. Each pass after the first takes :math:`S` from the last signal.
     iterations : int, optional
-        Iterations in a Wiener-like pass. The subtraction scheme takes twice as many.
+        Iterations in a Wiener-like pass. The subtraction scheme takes twice as many. Under about 20 it is far from
+        converged, and rounding shows in the result.
     start_time : float, array_like or callable, optional
         Time in s above which nothing is subtracted: one value, one a trace, or a function of the data.
 

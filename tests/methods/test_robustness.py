@@ -21,6 +21,13 @@ def delayed(data):
     return data.with_data(np.roll(data.data, 12, axis=-1))
 
 
+def multiples(gather):
+    """The true surface multiples, a sample late. A delayed copy has the primaries' patterns too, and leaves nothing."""
+    model = true_multiples()
+    traces = [np.interp(gather.time, 0.004 * np.arange(1, len(trace) + 1), trace) for trace in model[: gather.n_traces]]
+    return gather.with_data(np.array(traces, gather.dtype))
+
+
 def response(data):
     """A weak reflection response, whose scale must not follow the data's."""
     samples = data.data.astype(float)
@@ -51,8 +58,8 @@ ON_GATHERS = {
     "marchenko_demultiple": lambda g: od.marchenko_demultiple(g, response=response(g), half_width=0.03),
     "model_trace_demultiple": lambda g: od.model_trace_demultiple(g, multiple_velocity=1500),
     "noah_demultiple": lambda g: od.noah_demultiple(g, passes=2),
-    "pattern_separate": lambda g: od.pattern_separate(g, delayed(g), passes=2, iterations=8),
-    "pattern_separate wiener": lambda g: od.pattern_separate(g, delayed(g), method="wiener", passes=2, iterations=8),
+    "pattern_separate": lambda g: od.pattern_separate(g, multiples(g), passes=2),
+    "pattern_separate wiener": lambda g: od.pattern_separate(g, multiples(g), method="wiener", passes=2, iterations=8),
     "pegleg_demultiple": lambda g: od.pegleg_demultiple(g, horizon=0.25),
     "predict_internal_multiples": lambda g: od.predict_internal_multiples(g, horizon=0.2),
     "predictive_decon": lambda g: od.predictive_decon(g, lag=0.1, length=0.06),
@@ -117,6 +124,12 @@ def samples(is_line):
     x = 12.5 * np.arange(12 if is_line else 32)
     data = (od.synthetic.layered_line(x, x, **EARTH) if is_line else od.synthetic.layered_shot(x, **EARTH)).data
     return data / np.abs(data).max()
+
+
+@cache
+def true_multiples():
+    shots = [od.synthetic.layered_shot(12.5 * np.arange(32), free_surface=flag, **EARTH) for flag in (True, False)]
+    return shots[0].data - shots[1].data
 
 
 def build(name, change=np.array, t0=0.0):

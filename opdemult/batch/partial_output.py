@@ -11,8 +11,9 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from io import FileIO
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -38,16 +39,15 @@ class PartialOutput:
         self.axis: tuple[int, float] | None = None  # n_samples and dt
         self._unsaved: list[Outcome] = []
         self._saved_at = time.perf_counter()
-        for folder in self.folders:
-            folder.mkdir(exist_ok=True)
-        self._record = open(self.folders[0] / RECORD, "a+b", buffering=0)  # noqa: SIM115
+        self._locks = ExitStack()
         try:
-            _lock(self._record, paths[0])
+            # Only the first record is written. The others are there to be locked.
+            self._record, *_ = [self._claim(folder, path) for folder, path in zip(self.folders, paths)]
             heading = {"version": VERSION, "fingerprint": fingerprint}
             if fingerprint is None or not self._resume(heading, layouts):
                 self._start(heading, layouts)
         except BaseException:
-            self._record.close()
+            self._locks.close()
             raise
 
     @property
@@ -104,18 +104,24 @@ class PartialOutput:
         if keep and self.resumable and self.done.any():
             with suppress(OSError):  # A full disk may refuse even the record, which then merely lags.
                 self.save()
-            self._record.close()
+            self._locks.close()
         else:
             self.discard()
 
     def discard(self) -> None:
         """Remove this run's files, and nothing else."""
         self._remove_traces()
-        self._record.close()
-        (self.folders[0] / RECORD).unlink(missing_ok=True)
+        self._locks.close()
         for folder in self.folders:
+            (folder / RECORD).unlink(missing_ok=True)
             with suppress(OSError):
                 folder.rmdir()
+
+    def _claim(self, folder: Path, output: Path) -> FileIO:
+        folder.mkdir(exist_ok=True)
+        record = self._locks.enter_context(FileIO(folder / RECORD, "a+"))
+        _lock(record, output)
+        return record
 
     def _start(self, heading: dict[str, Any], layouts: Sequence[Layout]) -> None:
         self._record.truncate(0)
@@ -190,7 +196,7 @@ def _entry(outcome: Outcome) -> tuple[int, int, int, bool]:
     return outcome.index, outcome.n_traces, piece, outcome.passed is not None
 
 
-def _lock(record: BinaryIO, output: Path) -> None:
+def _lock(record: FileIO, output: Path) -> None:
     """Keep a second run off the same output. The system drops the lock when its process ends, however that is."""
     with suppress(ImportError):
         import fcntl

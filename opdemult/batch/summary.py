@@ -39,8 +39,8 @@ class Summary:
     unit: str = "gather"
 
     def __str__(self) -> str:
-        noun = self.unit if self.n_gathers == 1 else self.unit + "s"
-        parts = [f"{self.n_gathers} {noun}, {self.n_traces} traces written in {self.seconds:.1f} s"]
+        counts = [f"{n} {noun}{'s' * (n != 1)}" for n, noun in ((self.n_gathers, self.unit), (self.n_traces, "trace"))]
+        parts = [f"{', '.join(counts)} written in {self.seconds:.1f} s"]
         if self.n_resumed:
             parts.append(f"{self.n_resumed} kept from an interrupted run")
         if self.n_passed:

@@ -140,3 +140,15 @@ def test_two_runs_cannot_share_an_output(line):
 
     line.run(method=intrude)
     line.check()
+
+
+def test_a_second_run_cannot_take_the_noise_output(tmp_path):
+    source, noise = cmp_line(tmp_path, [2, 3]), tmp_path / "noise.su"
+
+    def intrude(gather):
+        with pytest.raises(FileExistsError, match="another run is writing"):
+            od.process_gathers(source, noise, lambda other: other)
+        return gather.with_data(0 * gather.data)
+
+    od.process_gathers(source, tmp_path / "out.su", intrude, noise=noise, workers=1)
+    assert np.array_equal(od.io.read(noise).data, od.io.read(source).data)

@@ -86,7 +86,7 @@ class PEF(Frozen):
 
 def sizes(name: str, value: Sequence[int], ndim: int | None = None) -> tuple[int, ...]:
     """Require a count of samples along each axis."""
-    counts = tuple(checks.count(f"each entry of {name}", item) for item in np.atleast_1d(value).tolist())
+    counts = tuple(checks.count(f"each entry of {name}", item) for item in np.array(value, object, ndmin=1))
     if ndim is not None and len(counts) != ndim:
         raise ValueError(f"{name}={counts} must have {ndim} entries, one for each axis")
     return counts

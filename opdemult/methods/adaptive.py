@@ -151,7 +151,17 @@ def prediction_arrays(gather: Data, prediction: Data | Sequence[Data]) -> list[n
         raise ValueError("prediction is an empty list; give at least one")
     for item in several:
         require_same_sampling("prediction", item, gather)
+        if isinstance(gather, Gather) and isinstance(item, Gather) and _is_reordered(item.offset, gather.offset):
+            raise ValueError("prediction has the offsets of the data in another order; sort the two alike")
     return [item.data for item in several]
+
+
+def _is_reordered(first: np.ndarray | None, second: np.ndarray | None) -> bool:
+    """Other differences are let through, since a prediction from elsewhere may have lost its headers or their signs."""
+    if first is None or second is None:
+        return False
+    distances = np.abs([first, second])
+    return bool(np.ptp(np.sort(distances), axis=0).max() <= 1 < np.ptp(distances, axis=0).max())
 
 
 def _half_length(gather: Data, predictions: list[np.ndarray], length: float | None) -> int:

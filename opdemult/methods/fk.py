@@ -105,7 +105,7 @@ def fk_filter(
 
     is_fan = np.asarray(keep if reject is None else reject).shape == (2,)
     signal, operator = _filter_spread(
-        gather.with_data(gather.data / level),
+        gather.with_data(gather.data * gather.live / level),
         grid,
         symmetric=is_fan and side == "both" and moveout_velocity is None,
         reject=reject,

@@ -100,11 +100,12 @@ def fx_decon(
     limits = checks.band(band, gather.dt)
     start_time = start_times(gather, start_time)
 
-    peak = max(gather.data.max(), -gather.data.min()) or 1
+    data = gather.data * gather.live
+    peak = max(data.max(), -data.min()) or 1
     hop = scipy.fft.next_fast_len(max(length // 2, 2), real=True)
     bell = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(gather.dtype)
     rows = slice(None) if (by_offset := neighbour_order(gather)) is None else by_offset
-    traces = predict_missing(gather.data[rows], np.any(gather.live, axis=1)[rows]) / peak
+    traces = predict_missing(data[rows], np.any(gather.live, axis=1)[rows]) / peak
     traces += FLUSH
     traces -= FLUSH
     spectra = _frame_spectra(traces, bell)

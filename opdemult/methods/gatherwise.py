@@ -58,6 +58,6 @@ def neighbour_order(data: Traces) -> np.ndarray | None:
     if np.abs(np.diff(data.offset)).sum() <= 2.5 * np.ptp(data.offset):
         return None
     # The offsets of a stack or a common-offset section jump about too, so the samples have the last word.
-    order, size = np.argsort(data.offset, kind="stable"), np.abs(data.data, dtype=np.float64)
+    order, size = np.argsort(data.offset, kind="stable"), np.abs(data.data * data.live, dtype=np.float64)
     as_given, by_offset = (np.abs(np.diff(traces, axis=0)).sum() for traces in (size, size[order]))
     return order if by_offset < as_given else None

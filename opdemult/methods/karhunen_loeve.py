@@ -69,7 +69,7 @@ def kl_filter(
     leading = Leading.checked(rank, energy, gather.n_traces if size is None else size[0])
     start_time = start_times(gather, start_time)
     separate = Separation.from_noise if remove else Separation.from_signal
-    return separate(gather, leading_images(gather.data, leading, size), start_time=start_time)
+    return separate(gather, leading_images(gather.data * gather.live, leading, size), start_time=start_time)
 
 
 def kl_demultiple(

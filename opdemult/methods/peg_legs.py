@@ -94,7 +94,7 @@ def pegleg_demultiple(
     gate = ramp(below, FADE_IN) * (1 if length is None else ramp(length - below, FADE_IN))
     flatten = Resampling((top[:, None] + below - gather.t0) / gather.dt, n_samples=gather.n_samples, dtype=gather.dtype)
     size = scipy.fft.next_fast_len(2 * len(below), real=True)
-    spectra = scipy.fft.rfft((flatten @ gather.data) * gate.astype(gather.dtype), size)
+    spectra = scipy.fft.rfft((flatten @ (gather.data * gather.live)) * gate.astype(gather.dtype), size)
     model = scipy.fft.irfft(leading_images(spectra, leading, (width, spectra.shape[1])), size)[:, : len(below)]
     # The adjoint of a plain shift is its inverse.
     return Separation.from_noise(gather, flatten.H @ model, start_time=start_time, operator=flatten.H, model=model)

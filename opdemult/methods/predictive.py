@@ -94,16 +94,16 @@ def predictive_decon(
     start_time = start_times(gather, start_time)
 
     filters = np.zeros((len(gates), gather.n_traces, lags[-1] + 1), gather.dtype)
-    noise = np.zeros_like(gather.data)
+    data, noise = gather.data * gather.live, np.zeros_like(gather.data)
     for index, (start, stop) in enumerate(gates):
-        gated = gather.data if design is None else gather.data * ((gather.time >= start) & (gather.time <= stop))
+        gated = data if design is None else data * ((gather.time >= start) & (gather.time <= stop))
         correlation = autocorrelation(gated, lags[-1] + 1)
         if n_mixed > 1:
             correlation = scipy.ndimage.convolve1d(correlation, np.bartlett(n_mixed + 2), axis=0, mode="constant")
         correlation[:, 0] *= 1 + whitening
         filters[index][:, lags] = _wiener_taps(correlation, lags)
         prediction = TraceConvolution(filters[index], n_samples=gather.n_samples, dtype=gather.dtype)
-        noise += (prediction @ gather.data) * _share(gather, gates, index)
+        noise += (prediction @ data) * _share(gather, gates, index)
     operator = prediction if len(gates) == 1 else None
     return Separation.from_noise(gather, noise, start_time=start_time, operator=operator, model=filters)
 

@@ -89,7 +89,7 @@ def radial_filter(
     start_time = start_times(gather, start_time)
     level = 1 if agc_length is None else running_level(gather, agc_length, name="agc_length")
 
-    data, noise = gather.data / level, np.zeros_like(gather.data)
+    data, noise = gather.data * gather.live / level, np.zeros_like(gather.data)
     for rows, distance in _sides(gather):
         speed = _fan_speeds(low / (1 + rolloff), high / (1 - rolloff), distance.max(), duration, gather.dt)
         radial = _radial(gather, distance, speed, source_time=source_time, velocity=function)
@@ -173,7 +173,7 @@ def radial_decon(
     predict = PeriodicPrediction.checked(gather, water_depth, water_velocity, length, sine_width, prewhitening)
     function = as_velocity(water_velocity if velocity is None else velocity, gather)
     start_time = start_times(gather, start_time)
-    data, noise = time_gain(gather, power=power).data, np.zeros_like(gather.data)
+    data, noise = time_gain(gather, power=power).data * gather.live, np.zeros_like(gather.data)
 
     # Neighbouring radial traces end one and a half samples' travel apart.
     sine = np.linspace(0, WIDEST_ANGLE, max(round(gather.time[-1] / gather.dt / 1.5), 16))

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from opdemult.core.errors import QualityWarning
-from opdemult.core.gather import Gather, require_offsets
+from opdemult.core.gather import Gather, recorded_part, require_offsets
 from opdemult.core.sampling import dominant_frequency, highest_frequency, largest_curve_step
 from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
@@ -80,16 +80,17 @@ def taup_decon(
     predict = PeriodicPrediction.checked(gather, water_depth, water_velocity, length, sine_width, prewhitening)
     start_time = start_times(gather, start_time)
 
-    top = highest_frequency(gather.data, gather.dt)
+    recorded = recorded_part(gather)
+    top = highest_frequency(recorded.data, gather.dt)
     low, high = (FORWARD if (sign * offset > 0).any() else BACKWARD for sign in (-1, 1))
     count = int((low + high) / water_velocity / largest_curve_step(offset, top)) + 2
     sine = np.linspace(-low, high, max(count, 32))
     radon = LinearRadon(
         offset, sine / water_velocity, n_samples=gather.n_samples, dt=gather.dt, band=(0, top), dtype=gather.dtype
     )
-    _warn_if_aliased(gather, offset, (low + high) / water_velocity)
+    _warn_if_aliased(recorded, offset, (low + high) / water_velocity)
     alive = gather.live.any(axis=1)
-    panel = radon.damped_inverse(gather.data, DAMPING, weight=alive if alive.any() else None)
+    panel = radon.damped_inverse(recorded.data, DAMPING, weight=alive if alive.any() else None)
 
     # Nothing but the transform's artefacts precedes the sea floor, so the fit starts at its first multiple.
     multiples = predict(panel, sine, gather.time >= 1.5 * predict.period_at(sine)[:, None])

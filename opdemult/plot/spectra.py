@@ -75,7 +75,6 @@ def fk_spectrum(
             ax.contour(k, f, inside.T, levels=[0.5], colors="tab:red", linewidths=1.2)
     ax.set_ylim(limits)
     canvas.label(ax, "Wavenumber (cycles/m)", "Frequency (Hz)", title)
-    ax.locator_params(axis="x", nbins=5)
     return ax
 
 

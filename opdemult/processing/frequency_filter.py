@@ -10,6 +10,7 @@ from opdemult.core.line import ShotLine
 from opdemult.core.separation import Data
 from opdemult.core.tapers import ramp
 from opdemult.core.threads import thread_count
+from opdemult.core.velocity import LATEST_PICK
 
 
 def bandpass(gather: Data, *, band: ArrayLike, time: ArrayLike | None = None, rolloff: float = 0.35) -> Data:
@@ -41,11 +42,13 @@ def bandpass(gather: Data, *, band: ArrayLike, time: ArrayLike | None = None, ro
     """
     checks.instance("gather", gather, Gather, ShotLine)
     times = np.zeros(1) if time is None else checks.increasing("time", time)
+    if times[-1] > max(LATEST_PICK, gather.time[-1]):
+        raise ValueError(f"time reaches {times[-1]:g}, which looks like milliseconds; give it in seconds")
     pairs = np.atleast_2d(checks.real("band", band))
     if pairs.shape != (len(times), 2):
         raise ValueError(
             f"band must be (low, high) in Hz, or one such pair for each value of time; its shape is {pairs.shape}, "
-            f"with {0 if time is None else len(times)} times"
+            f"with {0 if time is None else len(times)} times. The slopes are set by rolloff, not by four corners"
         )
     bands = [checks.band(pair, gather.dt) for pair in pairs]
     rolloff = checks.number("rolloff", rolloff, minimum=0, maximum=1)
@@ -53,7 +56,7 @@ def bandpass(gather: Data, *, band: ArrayLike, time: ArrayLike | None = None, ro
     size = scipy.fft.next_fast_len(2 * gather.n_samples, real=True)
     workers = thread_count(50.0 * gather.data.size)
     frequency = scipy.fft.rfftfreq(size, gather.dt)
-    spectrum = scipy.fft.rfft(gather.data, size, workers=workers)
+    spectrum = scipy.fft.rfft(gather.data * gather.live, size, workers=workers)
     filtered = np.zeros_like(gather.data)
     for limits, share in zip(bands, np.eye(len(bands))):
         passed = spectrum * band_response(frequency, limits, rolloff).astype(gather.dtype)

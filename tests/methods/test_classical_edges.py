@@ -24,8 +24,8 @@ METHODS = {
 DATA = np.random.default_rng(0).standard_normal((21, 151)).astype("float32")
 
 
-def run(name, data, t0=0.0, **options):
-    gather = od.Gather(data, dt=0.004, offset=40 + 6.0 * np.arange(len(data)), t0=t0)
+def run(name, data, t0=0.0, live=None, **options):
+    gather = od.Gather(data, dt=0.004, offset=40 + 6.0 * np.arange(len(data)), t0=t0, live=live)
     result = getattr(od, name)(gather, **METHODS[name], **options)
     assert result.signal.dtype == result.noise.dtype == data.dtype
     assert not result.noise.data[~gather.live].any()
@@ -48,6 +48,13 @@ def test_dead_traces_mutes_and_start_time(name, t0):
     noise = run(name, data, t0, start_time=t0 + 0.3)
     assert noise[:, 80:].any()
     assert not noise[:, :75].any()
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_samples_marked_as_not_live_have_no_effect(name):
+    live = np.ones(DATA.shape, bool)
+    live[7], live[12:15, 60:90] = False, False
+    assert snr(run(name, DATA * live, live=live), run(name, np.where(live, DATA, 50 * DATA), live=live)) > 80
 
 
 @pytest.mark.parametrize("name", METHODS)

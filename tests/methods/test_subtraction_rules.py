@@ -79,6 +79,7 @@ def test_tiny_gathers_give_a_result_or_too_few_traces(separate, shape):
     [
         (PREDICTION.select(slice(5)), ValueError, "shape"),
         (od.Gather(PREDICTION.data, dt=0.002), ValueError, "sampled"),
+        (PREDICTION.select(slice(None, None, -1)), ValueError, "another order"),
         (PREDICTION.data, TypeError, "Gather"),
         ([], ValueError, "empty"),
     ],

@@ -89,8 +89,14 @@ def test_a_line_stacks_to_one_trace_for_each_midpoint():
         ("outer_mute", {"velocity": 1.5}, "km/s"),
         ("inside_mute", {"time": [1, 2], "offset": [-100, 100]}, "absolute"),
         ("stack", {"weight": -OFFSET}, "negative"),
+        ("bandpass", {"band": [(5, 60), (5, 30)], "time": [500, 2000]}, "milliseconds"),
     ],
 )
 def test_bad_options(name, options, message):
     with pytest.raises(ValueError, match=message):
         getattr(od.processing, name)(od.Gather(np.ones((40, 100)), dt=DT, offset=OFFSET), **options)
+
+
+def test_bandpass_does_not_smear_samples_that_are_not_live():
+    burst = np.arange(100) == 50
+    assert not od.processing.bandpass(od.Gather([burst], dt=DT, live=~burst[None]), band=(10, 40)).data.any()

@@ -16,7 +16,7 @@ METHODS = ["sparse", "sparse-frequency", "least-squares", "lambda-f"]
 demultiple = partial(od.radon_demultiple, moveout=(-0.1, 0.5), reference_offset=3000, cut=0.03)
 
 
-@pytest.mark.parametrize("method, floor", list(zip(METHODS, [33, 17, 12, 7])))
+@pytest.mark.parametrize("method, floor", list(zip(METHODS, [33, 17, 12, 10])))
 def test_primaries_are_recovered(method, floor):
     result = demultiple(GATHER, method=method)
     assert snr(PRIMARIES.data, result.signal.data) > floor
@@ -118,6 +118,7 @@ def test_aliased_curves_are_reported():
         ({"moveout": (0.5, -0.1)}, "increase"),
         ({"reference_offset": 3}, "check its unit"),
         ({"method": "fast"}, "lambda-f"),
+        ({"taper": 30}, "seconds"),
         ({"velocity": 1.5}, "km/s"),
         ({"gather": od.Gather(GATHER.data, dt=0.004)}, "needs offsets"),
         ({"gather": od.Gather(GATHER.data, dt=0.004, offset=np.zeros(40))}, "every offset is 0"),
@@ -161,3 +162,8 @@ def test_a_burst_that_is_marked_as_not_live_has_no_effect(options):
     live[20, 200:210] = False
     blank, burst = (GATHER.with_data(np.where(live, GATHER.data, value), live=live) for value in (0, 1000))
     assert snr(demultiple(blank, **options).noise.data, demultiple(burst, **options).noise.data) > 60
+
+
+def test_offsets_in_kilometres_are_warned_of():
+    with pytest.warns(od.QualityWarning, match="units"):
+        demultiple(od.Gather(GATHER.data, dt=0.004, offset=GATHER.offset / 1000), method="least-squares")

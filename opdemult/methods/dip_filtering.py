@@ -6,6 +6,7 @@ import numpy as np
 
 from opdemult.core import checks
 from opdemult.core.gather import Gather, recorded_part, require_offsets
+from opdemult.core.panel import Panel
 from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.velocity import VelocityLike, as_velocity
@@ -14,6 +15,10 @@ from opdemult.methods.radon_separation import MIN_TRACES, radon_separate
 from opdemult.operators.delay_radon import LinearRadon
 from opdemult.processing.curve_sampling import Band, slowness_axis
 from opdemult.processing.radon_masks import velocity_mask
+
+LOUDEST = 2.0  # times the median trace
+# Ground roll fades and disperses along the spread, so it takes many lines. A stronger prior drops them all as noise.
+SPARSENESS = 0.5
 
 
 def dip_filter(
@@ -43,8 +48,8 @@ def dip_filter(
     band : (float, float), optional
         The frequencies of the noise, in Hz. Others are left alone, and the cost falls as the square of the top.
     equalize : bool, optional
-        Scale the traces to one RMS for the fit, so that strong near traces leave no streaks across a land record. The
-        panel is then that of the scaled traces.
+        For the fit, scale down traces to at most twice the median RMS, so that strong near traces leave no streaks
+        across a land record. The panel is then that of the scaled traces.
     method : str or callable, optional
         How to fit the panel, as in `radon_separate`.
     start_time : float, array_like or callable, optional
@@ -55,8 +60,8 @@ def dip_filter(
     Returns
     -------
     Separation
-        Signal and noise. The panel and the operator reach beyond both ends of the record, for steep events whose
-        intercept times lie there.
+        Signal and noise. The model and the operator reach beyond both ends of the record, for steep events whose
+        intercept times lie there. The panel shows the part within it.
 
     Notes
     -----
@@ -83,14 +88,22 @@ def dip_filter(
 
     samples = recorded_part(gather).data
     rms = np.sqrt(np.square(samples, dtype=float).mean(axis=1, keepdims=True))
-    scale = np.where(equalize & (rms > 0), rms / (rms.max() or 1), 1).astype(gather.dtype)
+    # The others keep their amplitudes, since any scaling makes a steady event harder to fit.
+    limit = LOUDEST * np.median(rms[rms > 0]) if equalize and rms.any() else np.inf
+    scale = np.maximum(rms / limit, 1).astype(gather.dtype)
     margin = int(min(np.abs(offset).max() / low / gather.dt, gather.n_samples / 2))
     data, live = (np.pad(array, ((0, 0), (margin, margin))) for array in (samples / scale, gather.live))
     padded = Gather(data, dt=gather.dt, t0=gather.t0 - margin * gather.dt, offset=offset, live=live)
     slowness = slowness_axis(gather, (-1 / low, 1 / low), band=band)
     radon = LinearRadon(offset, slowness, n_samples=padded.n_samples, dt=gather.dt, band=band, dtype=gather.dtype)
     mask = velocity_mask(padded, radon, velocity=high, fraction=1, rolloff=rolloff)
-    result = radon_separate(padded, radon, noise_mask=mask, method=method, **options)
-    noise = scale * result.noise.data[:, margin : margin + gather.n_samples]
-    details = {"operator": radon, "solution": lambda: result.solution, "panel": lambda: result.panel}
+    defaults: dict[str, Any] = {"sparseness": SPARSENESS} if method == "sparse" else {}
+    result = radon_separate(padded, radon, noise_mask=mask, method=method, **(defaults | options))
+    record = np.s_[:, margin : margin + gather.n_samples]
+
+    def panel() -> Panel:
+        return Panel(np.asarray(result.model)[record], slowness, gather.time, radon.label, mask[record])
+
+    noise = scale * result.noise.data[record]
+    details = {"operator": radon, "solution": lambda: result.solution, "panel": panel}
     return Separation.from_noise(gather, noise, start_time=times, **details)

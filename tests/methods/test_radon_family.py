@@ -128,3 +128,19 @@ def test_weights_keep_a_bad_trace_out_of_the_filled_ones(options):
     full, trace = event_gather(CURVED, OFFSET, **LATE), np.arange(25)
     gather = full.with_data(full.data * np.where(trace == 9, -1, 1)[:, None].astype("float32"), live=trace != 8)
     assert snr(full.data[8], od.radon_interpolate(gather, weight=trace != 9, **options).data[8]) > 28
+
+
+def test_the_dip_filter_evens_out_only_the_loudest_traces():
+    offset = np.arange(20, 600, 20.0)
+    signal = event_gather([Event(0.5, velocity=2200, peak=15)], offset, **AXES)
+    roll = event_gather([Event(0.15, slowness=1 / 450, amplitude=3, peak=12)], offset, **AXES)
+    result = od.dip_filter(signal.with_data(signal.data + roll.data), reject=(400, 1000))
+    assert snr(signal.data, result.signal.data) > 25
+    np.testing.assert_array_equal(result.panel.time, signal.time)
+
+
+def test_the_dip_filter_does_not_take_field_ground_roll_for_random_noise(shared):
+    shot = od.io.read(shared / "field" / "land_shot.su").select(slice(141, 165))
+    data = shot.data[:, :300] / shot.data[:, :300].std(axis=1, keepdims=True)
+    noise = od.dip_filter(od.Gather(data, dt=shot.dt, offset=shot.offset), reject=(300, 1200)).noise.data
+    assert np.sum(noise**2) > 0.05 * np.sum(data**2)

@@ -60,7 +60,8 @@ class LineGrid:
         receiver_x : array_like, shape (n_receivers,) or (n_shots, n_receivers)
             Receiver positions in m.
         spacing : float, optional
-            Distance between nodes in m. By default that of the receivers, or of the shots if they are closer.
+            Distance between nodes in m. By default that of the receivers, or of the shots if they are closer,
+            or half of it where every other shot would fall between two nodes.
         """
         sources = checks.vector("source_x", source_x)
         offset = checks.finite("receiver_x", checks.real("receiver_x", receiver_x)) - sources[:, None]
@@ -74,6 +75,8 @@ class LineGrid:
         if spacing is None:
             spacing = usual_step(np.sort(offset))
             spacing = _refine(shots, shot_interval if shot_interval < 0.75 * spacing else spacing, shot_interval)
+            if abs(shot_interval / spacing % 1 - 0.5) < 0.05:  # As with 18.75 m shots and 12.5 m groups.
+                spacing = _refine(shots, spacing / 2, shot_interval)
         spacing = checks.positive("spacing", spacing)
         origin, shift = _phase("shots", shots, spacing), _phase("offsets", offset, spacing)
         shot, lag = np.rint((sources - origin) / spacing), np.rint((offset - shift) / spacing)

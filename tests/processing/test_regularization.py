@@ -114,3 +114,9 @@ def test_a_grid_from_another_line_is_refused():
 def test_one_shot_is_too_few():
     with pytest.raises(od.TooFewTraces, match="single shot as a Gather"):
         od.processing.Regularization(streamer(SHOTS[:1]))
+
+
+def test_shots_between_receivers_get_a_grid_that_holds_both():
+    shots = np.delete(18.75 * np.arange(30), 7)
+    grid = od.processing.LineGrid.fit(shots, shots[:, None] - 137.5 - 12.5 * np.arange(48))
+    assert (grid.spacing, grid.shot_step) == (pytest.approx(6.25), 3)

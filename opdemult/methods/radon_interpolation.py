@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from opdemult.core import checks
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.velocity import VelocityLike, as_velocity
+from opdemult.io.decoding import DEAD
 from opdemult.methods.radon_inversion import Method, invert_radon, sample_weights
 from opdemult.methods.radon_separation import MIN_TRACES, prepare_fit
 from opdemult.operators.avo import AVORadon
@@ -18,6 +19,7 @@ from opdemult.operators.radon_base import RadonOperator
 from opdemult.processing.curve_sampling import moveout_axis
 from opdemult.processing.nmo import moveout_operator, nmo_correct, resample
 
+SEISMIC = 1  # the trid header of an ordinary trace
 SAME_OFFSET = 1e-3  # m
 COORDINATES = ("sx", "sy", "gx", "gy")
 
@@ -178,5 +180,7 @@ def _blank(gather: Gather, source: np.ndarray, wanted: np.ndarray, live: np.ndar
             headers[name] = headers[name] + move * np.polyfit(own, values - values[0], 1)[0]
         if "offset" in headers:
             headers["offset"] = wanted
+    if "trid" in headers:  # Or a filled trace would be dead again when it is read back.
+        headers["trid"] = np.where((headers["trid"] == DEAD) & live.any(axis=1), SEISMIC, headers["trid"])
     data = np.zeros(live.shape, gather.dtype)
     return Gather(data, dt=gather.dt, t0=gather.t0, offset=wanted, headers=headers, live=live, origin=gather.origin)

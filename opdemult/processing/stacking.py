@@ -74,7 +74,9 @@ def stack(
 
 def stacked_trace(gather: Gather, samples: np.ndarray, live: np.ndarray) -> Gather:
     """Return one trace that stands for a whole gather, with its headers."""
-    nearest = 0 if gather.offset is None else np.abs(gather.offset).argmin()
+    # A dead trace's headers may mark it as dead, and must not pass that on.
+    distance = 0.0 if gather.offset is None else np.abs(gather.offset)
+    nearest = np.where(gather.live.any(axis=1), distance, np.inf).argmin()
     headers = {name: values[nearest] for name, values in gather.headers.items()}
     headers.update(offset=0, nhs=gather.live.any(axis=1).sum())
     data = samples[None].astype(gather.dtype)

@@ -1,6 +1,7 @@
 """Fitting a Radon panel to a gather."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -9,6 +10,7 @@ import pylops
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
+from opdemult.core.errors import QualityWarning
 from opdemult.core.gather import Gather
 from opdemult.core.solution import Solution
 from opdemult.methods.radon_priors import sparse_in_curves, sparse_in_time
@@ -24,6 +26,7 @@ Method: TypeAlias = str | Callable[..., Any]
 
 METHODS = ("sparse", "sparse-frequency", "least-squares")
 DAMPING = 0.015
+BURST = 10
 
 
 def invert_radon(
@@ -48,15 +51,18 @@ def invert_radon(
         return least_squares(operator, gather.data, weight=fit, **(defaults | options))
 
     # The settings must not follow the bursts that an L1 misfit is there to ignore.
-    typical = gather.with_data(without_bursts(gather.data)) if options.get("norm") == "l1" else gather
+    if options.get("norm") == "l1":
+        typical = gather.with_data(without_bursts(gather.data))
+    else:
+        typical = gather
+        _warn_of_burst(gather.data * fit)
     if method == "sparse":
         settings = sparse_in_time(typical, fit, has_terms=isinstance(operator, AVORadon))
     else:
         # Mutes count as zeros, as at a single frequency. Left free, they let whole curves drift against each other.
         settings = sparse_in_curves(trace_weights(gather, None)[:, None] * given)
-    return sparse(
-        operator, gather.data, **({"initial": _first_estimate(typical, operator, weight)} | settings | options)
-    )
+    settings["initial"] = _first_estimate(typical, operator, weight)
+    return sparse(operator, gather.data, **(settings | options))
 
 
 def check_transform(gather: Gather, operator: Any, method: Method) -> Any:
@@ -100,6 +106,18 @@ def trace_weights(gather: Gather, weight: ArrayLike | None) -> np.ndarray:
     """Return one weight a trace, which is zero for a dead one."""
     alive = np.logical_or.reduce(gather.live, axis=1)
     return alive if weight is None else alive * np.abs(sample_weights(gather, weight)).max(axis=1)
+
+
+def _warn_of_burst(data: np.ndarray) -> None:
+    """Warn if one trace dwarfs all others, since a squared misfit then follows that trace alone."""
+    peaks = np.abs(data).max(axis=1)
+    if np.count_nonzero(peaks) > 3 and peaks.max() > BURST * np.sort(peaks)[-3]:
+        warnings.warn(
+            f"trace {peaks.argmax()} holds a burst that is over {BURST} times as strong as most others, and will "
+            'dominate the fit; use norm="l1", or mark it as not live',
+            QualityWarning,
+            stacklevel=2,
+        )
 
 
 def _call_solver(

@@ -104,6 +104,13 @@ def test_the_l1_norm_resists_a_burst():
     assert snr(PRIMARIES.data, demultiple(GATHER.with_data(GATHER.data + burst), norm="l1").signal.data - burst) > 20
 
 
+def test_a_burst_under_the_l2_norm_is_reported():
+    data = GATHER.data.copy()
+    data[12, 200] = 200
+    with pytest.warns(od.QualityWarning, match="trace 12"):
+        demultiple(GATHER.with_data(data), passes=1)
+
+
 def test_aliased_curves_are_reported():
     with pytest.warns(od.QualityWarning, match="aliased"):
         demultiple(GATHER, moveout=MOVEOUT[::10], method="least-squares")

@@ -17,6 +17,7 @@ from opdemult.core.traces import require_same_sampling
 from opdemult.methods.gatherwise import neighbour_order
 from opdemult.methods.matching import KNEES, Fit, caution, choose_window, dominant_period, fit_global, rms, spread
 from opdemult.methods.mean_moveout import mean_moveout
+from opdemult.methods.recorded import on_recorded_samples
 from opdemult.operators.matching import MatchingFilter
 
 # Shots of a line on which the window is chosen, and the passes of each trial.
@@ -28,6 +29,7 @@ LONGEST_LAG = 50
 GIVEN_STIFFNESS, CHOSEN_STIFFNESS = 0.05, 0.2
 
 
+@on_recorded_samples
 def adaptive_subtract(
     gather: Data,
     prediction: Data | Sequence[Data],

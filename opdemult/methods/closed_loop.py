@@ -12,6 +12,7 @@ from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.tapers import ramp
 from opdemult.methods.marine_checks import floor_time
+from opdemult.methods.recorded import on_recorded_samples
 from opdemult.methods.srme import WaveletSolution, eliminate
 from opdemult.methods.surface_matching import filter_lags, subtract_matched
 from opdemult.methods.surface_operator import SurfaceOperator
@@ -29,6 +30,7 @@ QUIET_WEIGHT = 0.02
 RELAXATION = 0.5
 
 
+@on_recorded_samples
 def closed_loop_srme(
     line: ShotLine,
     *,

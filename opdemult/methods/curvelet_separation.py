@@ -12,6 +12,7 @@ from opdemult.methods.adaptive import adaptive_subtract, prediction_arrays
 from opdemult.methods.balancing import slow_amplitude
 from opdemult.methods.gatherwise import Estimate, by_gather
 from opdemult.methods.matching import dominant_period
+from opdemult.methods.recorded import on_recorded_samples
 from opdemult.operators.curvelets import CurveletSynthesis, require_curvelets
 from opdemult.solvers.joint_inversion import Part, joint
 
@@ -24,6 +25,7 @@ MATCHING_DAMPING = 10.0
 SIGNAL_FLOOR = 0.1
 
 
+@on_recorded_samples
 def curvelet_separate(
     gather: Data,
     prediction: Data | Sequence[Data],

@@ -15,6 +15,7 @@ from opdemult.core.tapers import ramp
 from opdemult.core.traces import Traces
 from opdemult.methods.edge_taper import edge_taper
 from opdemult.methods.marine_checks import warn_of_aliasing
+from opdemult.methods.recorded import on_recorded_samples
 from opdemult.methods.surface_operator import Spectrum, SurfaceOperator
 from opdemult.operators.multidimensional import MultidimensionalConvolution
 from opdemult.processing.line_grid import LineGrid
@@ -23,6 +24,7 @@ from opdemult.processing.regularization import Regularization
 RUN_IN_REACHES = 4
 
 
+@on_recorded_samples
 def predict_internal_multiples(
     data: Data,
     *,

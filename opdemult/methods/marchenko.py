@@ -10,13 +10,14 @@ import scipy.fft
 from opdemult.core import checks
 from opdemult.core.errors import QualityWarning
 from opdemult.core.gather import Gather
-from opdemult.core.line import ShotLine
+from opdemult.core.line import ShotLine, usual_step
 from opdemult.core.separation import Data, Separation
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.threads import run_in_blocks
 from opdemult.core.traces import Traces, require_same_sampling
 from opdemult.methods.matching import spread
-from opdemult.processing.line_grid import LineGrid, usual_step
+from opdemult.methods.recorded import on_recorded_samples
+from opdemult.processing.line_grid import LineGrid
 from opdemult.processing.regularization import Regularization
 from opdemult.solvers.progress import Report, reporter
 from opdemult.solvers.schur import NotPositive, eliminate, first_unknown
@@ -34,6 +35,7 @@ UNITS = (
 )
 
 
+@on_recorded_samples
 def marchenko_demultiple(
     data: Data,
     *,

@@ -6,6 +6,7 @@ from opdemult.core import checks
 from opdemult.core.gather import Gather
 from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
+from opdemult.methods.recorded import on_recorded_samples
 from opdemult.methods.srme import eliminate
 from opdemult.methods.surface_matching import filter_lags
 from opdemult.methods.surface_operator import SurfaceOperator, Wavelet
@@ -15,6 +16,7 @@ from opdemult.methods.surface_predictors import TracePredictor
 LARGEST_GROWTH = 3.0
 
 
+@on_recorded_samples
 def noah_demultiple(
     gather: Gather,
     *,

@@ -17,12 +17,14 @@ from opdemult.methods.balancing import limit_change, slow_amplitude, with_amplit
 from opdemult.methods.gatherwise import Estimate, by_gather
 from opdemult.methods.matching import dominant_period, rms
 from opdemult.methods.pattern_schemes import Patterns
+from opdemult.methods.recorded import on_recorded_samples
 
 # The slowest events of interest, in m/s: with the trace spacing it bounds the dip that a filter must span.
 WATER_VELOCITY = 1500.0
 LONGEST_LAG = 10
 
 
+@on_recorded_samples
 def pattern_separate(
     gather: Data,
     prediction: Data | Sequence[Data] | None = None,

@@ -15,6 +15,7 @@ from opdemult.core.solution import Solution
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.methods.adaptive import adaptive_subtract
 from opdemult.methods.matching import KNEES
+from opdemult.methods.recorded import on_recorded_samples
 from opdemult.methods.surface_matching import filter_lags, subtract_matched
 from opdemult.methods.surface_operator import SurfaceOperator, Wavelet
 from opdemult.methods.surface_prediction import first_estimate
@@ -38,6 +39,7 @@ class WaveletSolution(Solution):
         return cls(taps, np.array(history), reason, wavelet)
 
 
+@on_recorded_samples
 def srme(
     line: Data,
     *,

@@ -8,11 +8,13 @@ from opdemult.core.ghosts import Ghosts
 from opdemult.core.line import ShotLine
 from opdemult.core.separation import Data
 from opdemult.core.traces import require_same_sampling
+from opdemult.methods.recorded import on_recorded_samples
 from opdemult.methods.surface_operator import SurfaceOperator, Wavelet
 from opdemult.methods.surface_predictors import predictor_for
 from opdemult.processing.line_grid import LineGrid
 
 
+@on_recorded_samples
 def predict_surface_multiples(
     line: Data,
     *,

@@ -8,12 +8,14 @@ from opdemult.core.sea_floor import WaterDepth
 from opdemult.core.separation import Data, Separation
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.methods.matching import KNEES
+from opdemult.methods.recorded import on_recorded_samples
 from opdemult.methods.slowness_matching import SlownessMatching
 from opdemult.methods.water_layer_model import WaterModel
 from opdemult.methods.water_layer_terms import SHOTS_PER_RUN, Run, runs
 from opdemult.processing.line_grid import LineGrid
 
 
+@on_recorded_samples
 def predict_water_layer_multiples(
     data: Data,
     *,
@@ -82,6 +84,7 @@ def predict_water_layer_multiples(
     return [data.with_data(water.as_recorded(term, data)) for term in terms]
 
 
+@on_recorded_samples
 def water_layer_demultiple(
     data: Data,
     *,

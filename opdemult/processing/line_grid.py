@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from opdemult.core import checks
 from opdemult.core.errors import TooFewTraces
+from opdemult.core.line import usual_step
 
 # Of positions scattered at random, 40% lie further than 0.3 spacings from a node. Navigation scatter gives far fewer.
 STRAY_DISTANCE = 0.3
@@ -116,13 +117,6 @@ class LineGrid:
         """
         shot = np.rint((source_x - self.origin) / self.spacing).astype(np.int64)
         return shot, np.rint((offset - self.offset_shift) / self.spacing).astype(np.int64)
-
-
-def usual_step(rows: np.ndarray) -> float:
-    """Return the mean step along sorted rows, leaving out holes and repeats."""
-    steps = np.diff(rows).ravel()
-    usual = np.quantile(steps[steps > 0], 0.5, method="lower")
-    return float(steps[np.abs(steps - usual) < 0.5 * usual].mean())
 
 
 def _refine(shots: np.ndarray, spacing: float, shot_interval: float) -> float:

@@ -18,7 +18,7 @@ EARTH = dict(
 
 
 def delayed(data):
-    return data.with_data(np.roll(data.data, 12, axis=-1))
+    return data.with_data(np.roll(data.data * data.live, 12, axis=-1))
 
 
 def multiples(gather):
@@ -30,7 +30,7 @@ def multiples(gather):
 
 def response(data):
     """A weak reflection response, whose scale must not follow the data's."""
-    samples = data.data.astype(float)
+    samples = data.data.astype(float) * data.live
     return data.with_data((0.002 * samples / (np.abs(samples).max() or 1)).astype(data.dtype))
 
 
@@ -215,3 +215,14 @@ def test_threads_do_not_disturb_each_other(name):
     with ThreadPoolExecutor(3) as pool:
         for values in pool.map(lambda _: run(name, build(name)), range(3)):
             assert snr(plain(name), values) > 60
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_samples_that_are_not_live_do_not_reach_the_others(name):
+    data = build(name)
+    live = data.live.copy()
+    live[..., 7, :] = live[..., 3, 60:90] = False
+    filled = (data.with_data(np.where(live, data.data, np.float32(fill)), live=live) for fill in (0, 50))
+    quiet, loud = (run(name, each) for each in filled)
+    kept = live if quiet.shape[1:] == live.shape else True
+    assert snr(quiet * kept, loud * kept) > 30

@@ -16,7 +16,9 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_inherit_docstrings = False
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+# Types stay as text, or words such as "shape" in them would link to attributes.
+napoleon_use_param = napoleon_use_rtype = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 
 
 def directives(module):

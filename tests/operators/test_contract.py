@@ -20,7 +20,8 @@ EXAMPLES = {
 def test_every_exported_operator_has_an_example():
     exported = [getattr(od.operators, name) for name in od.operators.__all__]
     operators = {item for item in exported if isinstance(item, type) and issubclass(item, pylops.LinearOperator)}
-    assert operators - {od.operators.Operator} - {type(build("float32")) for build in EXAMPLES.values()} == set()
+    bases = {od.operators.Operator, od.operators.RadonOperator}
+    assert operators - bases - {type(build("float32")) for build in EXAMPLES.values()} == set()
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])

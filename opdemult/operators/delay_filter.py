@@ -13,6 +13,8 @@ _BLOCK = 32  # Frequencies that share a basis.
 _SIGHTINGS = 3  # A geometry counts as recurring once it has been seen so often.
 _SOLVES_PER_BUILD = 40  # What a filter costs to build. Builds are rationed so that they never outweigh the solves.
 _MOST_GEOMETRIES = 512
+_RANK_MARGIN = 24
+_NEGLIGIBLE = 1e-8  # Directions this far under the damping change the result by -80 dB, and are left out.
 
 
 class StoredFilter:
@@ -49,8 +51,7 @@ class StoredFilter:
         matrices = self._spectra.matrices(range(first, first + _BLOCK))
         sample = np.concatenate([*matrices[::4], matrices[-1]], axis=1)
         strength, vectors = np.linalg.eigh(sample @ sample.conj().T)
-        precision = 1e-8 if self._spectra.dtype == np.float32 else 0
-        basis = vectors[:, strength > precision * self._ridge] if precision else vectors
+        basis = vectors[:, strength > _NEGLIGIBLE * self._ridge]
         analysis = basis.conj().T * self._power
         reduced = basis.conj().T @ matrices
         normal = analysis @ basis @ (reduced @ reduced.conj().mT) + self._ridge * np.eye(basis.shape[1])
@@ -75,9 +76,16 @@ class _Store:
 _store = _Store()
 
 
+def _expected_bytes(spectra: DelaySpectra) -> float:
+    """Return about what a filter will take. The curves span one dimension for each cycle by which they part."""
+    parting = np.ptp(spectra.delay[:, -1] - spectra.delay[:, 0])
+    rank = np.minimum(_RANK_MARGIN + parting * spectra.axis.frequency, spectra.n_traces)
+    return 2 * spectra.dtype.itemsize * float(np.sum(rank**2))
+
+
 def stored_filter(spectra: DelaySpectra, mask: np.ndarray, damping: float, power: np.ndarray) -> StoredFilter | None:
     """Return the filter of a recurring geometry, or None if a direct solve is the cheaper way."""
-    if 2 * spectra.dtype.itemsize * spectra.n_traces**2 * len(spectra.axis.bins) > MEMORY:
+    if _expected_bytes(spectra) > MEMORY:
         return None
     digest = hashlib.sha256(repr((spectra.delay.shape, spectra.axis.df, damping, spectra.dtype.str)).encode())
     for array in spectra.delay, mask, power:

@@ -10,25 +10,24 @@ class ActiveSet:
     """A problem's weighted operator on a boolean support, through the operator's ``restricted`` if it offers one."""
 
     def __init__(self, problem: Problem, support: np.ndarray) -> None:
-        self.size, self.dtype = support.size, problem.dtype
         offer = getattr(problem.op, "restricted", None) if problem.is_diagonal else None
         cheaper = offer(support.reshape(problem.dims)) if offer else None
-        self.index = np.flatnonzero(support) if cheaper is None else cheaper.index.ravel()
-        self.padding = np.flatnonzero(self.index < 0)
-        self.embedding = LinearMap(self.embed, self.select)
+        self.index = index = np.flatnonzero(support) if cheaper is None else cheaper.index.ravel()
+        padding, size, dtype = np.flatnonzero(index < 0), support.size, problem.dtype
+
+        # These refer to no `self`, so that a pass's arrays are freed at once and not by the cycle collector.
+        def select(model: np.ndarray) -> np.ndarray:
+            values = model.take(index)
+            values[padding] = 0
+            return values
+
+        def embed(values: np.ndarray) -> np.ndarray:
+            model = np.zeros(size + 1, dtype)  # The padding, at index -1, lands in the spare last entry.
+            model[index] = values
+            return model[:-1]
+
+        self.select, self.embedding = select, LinearMap(embed, select)
         if cheaper is None:
             self.fit = problem.fit @ problem.preconditioner @ self.embedding
         else:
-            self.fit = problem.weight @ from_operator(cheaper, self.dtype) @ diagonal(self.select(problem.diagonal))
-
-    def select(self, model: np.ndarray) -> np.ndarray:
-        """Return the active entries of a flat model."""
-        values = model.take(self.index)
-        values[self.padding] = 0
-        return values
-
-    def embed(self, values: np.ndarray) -> np.ndarray:
-        """Return the flat model with these active entries."""
-        model = np.zeros(self.size + 1, self.dtype)  # The padding, at index -1, lands in the spare last entry.
-        model[self.index] = values
-        return model[:-1]
+            self.fit = problem.weight @ from_operator(cheaper, dtype) @ diagonal(select(problem.diagonal))

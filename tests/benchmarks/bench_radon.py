@@ -67,7 +67,8 @@ def against_peers(gather):
 
 
 def growth():
-    gathers = [od.synthetic.multiple_gather(n_traces=120, n_samples=n, noise=0.05)[0] for n in (1500, 15000)]
+    short = od.synthetic.multiple_gather(n_traces=120, n_samples=1500, noise=0.05)[0]
+    gathers = [short, od.Gather(np.tile(short.data, 10), dt=short.dt, offset=short.offset)]
     work = {"Forward and adjoint": [pair(parabolic(gather)) for gather in gathers]}
     work |= {method: [partial(demultiple, gather, method=method) for gather in gathers] for method in METHODS[:3]}
     rows = []

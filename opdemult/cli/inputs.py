@@ -4,7 +4,6 @@ import argparse
 import shutil
 import sys
 import tempfile
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -15,7 +14,7 @@ import numpy as np
 from opdemult.batch.runs import PIPE
 from opdemult.cli.commands import WHOLE
 from opdemult.cli.options import add_options
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.io import file_header, headers
 from opdemult.io.decoding import Overrides
 from opdemult.io.gathers import By
@@ -82,7 +81,7 @@ def warn_of_feet(file: TraceFile) -> None:
     """Warn, before velocities are used, if the offsets may not be in metres."""
     reach = np.abs(headers.decode(file.probe(), "offset", file.layout)).max()
     if file.overrides.offset is None and (doubt := feet_doubt(file, reach)):
-        warnings.warn(f"{file.name}: {doubt}", QualityWarning, stacklevel=1)
+        warn(f"{file.name}: {doubt}")
 
 
 def require_piped_input(source: str) -> None:

@@ -3,7 +3,6 @@
 import argparse
 import inspect
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from opdemult.batch.shots import process_shots, run_shots
 from opdemult.batch.summary import Summary
 from opdemult.cli import inputs, options, pictures
 from opdemult.cli.commands import COMMANDS, LINE, WHOLE, Command
-from opdemult.core.errors import QualityWarning, TooFewTraces
+from opdemult.core.errors import TooFewTraces, warn
 from opdemult.core.gather import Gather
 from opdemult.core.velocity import VelocityField
 from opdemult.io.decoding import Overrides, chosen_offsets
@@ -53,7 +52,7 @@ class Call:
             if not self.predicts or not isinstance(data, Gather):
                 raise
             # Passed through, the data would be their own prediction, and a subtraction would remove them whole.
-            warnings.warn(f"the prediction is zero, as {reason}", QualityWarning, stacklevel=1)
+            warn(f"the prediction is zero, as {reason}")
             return data.with_data(np.zeros_like(data.data))
 
 
@@ -211,7 +210,7 @@ def _check_picks_cover(keywords: dict[str, Any], file: TraceFile) -> None:
             message = (
                 f"{name} was picked at cdp {picked[0]} to {picked[-1]}, but {file.name} has {cdp.min()} to {cdp.max()}"
             )
-            warnings.warn(f"{message}; the nearest function is used throughout", QualityWarning, stacklevel=1)
+            warn(f"{message}; the nearest function is used throughout")
 
 
 def _largest_offset(source: str, overrides: Overrides, by: str) -> float:

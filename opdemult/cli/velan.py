@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from opdemult.batch.runs import PIPE, require_separate
 from opdemult.cli import inputs, options, pictures
 from opdemult.core import checks
-from opdemult.core.errors import QualityWarning, TooFewTraces
+from opdemult.core.errors import TooFewTraces, warn
 from opdemult.core.velocity import Velocity, VelocityField, as_velocity
 from opdemult.io.encoding import SUFFIXES
 from opdemult.io.gathers import GatherIndex
@@ -70,7 +69,7 @@ def run(arguments: argparse.Namespace) -> None:
                         raise TooFewTraces("every trace is dead")
                     panel = semblance(gather, **scanning)
                 except TooFewTraces as reason:
-                    warnings.warn(f"{place} is left out: {reason}", QualityWarning, stacklevel=1)
+                    warn(f"{place} is left out: {reason}")
                     continue
                 picks = pick_velocity(panel, **keywords)
             functions[int(gathers.keys[index, 0])] = Velocity(

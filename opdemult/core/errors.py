@@ -1,5 +1,8 @@
 """The library's own exception and warning."""
 
+import inspect
+import warnings
+
 
 class TooFewTraces(ValueError):
     """A gather has too few live traces for a method.
@@ -22,3 +25,11 @@ class QualityWarning(UserWarning):
     >>> issubclass(od.QualityWarning, UserWarning)
     True
     """
+
+
+def warn(message: str) -> None:
+    """Give a `QualityWarning` that points at the user's call, however deep in the library its cause was found."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("opdemult."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, QualityWarning, stacklevel=level)

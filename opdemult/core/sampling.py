@@ -1,10 +1,8 @@
 """The band that data occupy, and the sampling of Radon curves that this band calls for."""
 
-import warnings
-
 import numpy as np
 
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 
 _PROBE_TRACES = 16
 _SUB_BANDS = 32
@@ -59,9 +57,7 @@ def warn_if_coarse(delay: np.ndarray, frequency: float, *, name: str = "the curv
     """Warn if neighbours in a (n_traces, n_curves) table of delays part by more than a period across the spread."""
     parting = float(np.ptp(np.diff(delay, axis=1), axis=0).max(initial=0))
     if parting * frequency > 1 + 1e-6:
-        warnings.warn(
+        warn(
             f"{name} are aliased above {1 / parting:.0f} Hz, and the data reach {frequency:.0f} Hz; "
-            f"use {parting * frequency:.1f} times as many, or a lower band",
-            QualityWarning,
-            stacklevel=3,
+            f"use {parting * frequency:.1f} times as many, or a lower band"
         )

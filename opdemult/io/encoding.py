@@ -1,6 +1,5 @@
 """From a gather or a line to a file's trace records."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from opdemult.core import checks
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.core.gather import Gather
 from opdemult.core.traces import Traces
 from opdemult.io import file_header, headers
@@ -50,7 +49,7 @@ def output_layout(
             message = (
                 "lengths stay in feet, which SU cannot mark; read the result with length_unit='ft' (--length-unit)"
             )
-            warnings.warn(message, QualityWarning, stacklevel=3)
+            warn(message)
         moved = tuple(field for field in layout.moved if field[1] <= HEADER_SIZE)
         return Layout(order, layout.n_samples, dt=layout.dt, length_unit=layout.length_unit, moved=moved)
     if not layout.is_segy:
@@ -131,7 +130,7 @@ def _changed_headers(given: Mapping[str, np.ndarray], fields: np.ndarray, layout
     known = set(layout.fields.names or ())
     if unknown := [name for name in given if name not in known and name not in (RAW, TRACE_INDEX)]:
         message = f"trace headers have no place for {', '.join(unknown)}; use Seismic Unix names to have them written"
-        warnings.warn(message, QualityWarning, stacklevel=5)
+        warn(message)
     return {
         name: checks.finite(f"the header {name!r}", checks.real(f"the header {name!r}", values))
         for name, values in given.items()
@@ -150,7 +149,7 @@ def _sampling_changes(gather: Gather, fields: np.ndarray, origin: Layout, layout
             raise ValueError(f"SU cannot hold {gather.n_samples} samples at dt={gather.dt:g} s; write SEG-Y instead")
         if abs(round(microseconds) - microseconds) > 1e-5 * microseconds:
             message = f"SU rounds dt={gather.dt:g} s to whole microseconds; SEG-Y would keep it"
-            warnings.warn(message, QualityWarning, stacklevel=5)
+            warn(message)
     inherited = layout.is_segy and origin.is_segy
     if not (inherited and origin.n_samples == gather.n_samples) and (fields["ns"] != gather.n_samples).any():
         changes["ns"] = gather.n_samples if gather.n_samples <= file_header.LONGEST_TRACE else 0

@@ -1,14 +1,13 @@
 """A file as a sequence of gathers."""
 
 import operator
-import warnings
 from collections.abc import Sequence
 from typing import TypeAlias, overload
 
 import numpy as np
 
 from opdemult.core import checks
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.core.gather import Gather
 from opdemult.io import headers
 from opdemult.io.decoding import Numbers, Offsets, Overrides
@@ -51,7 +50,7 @@ class GatherKey:
                 f"its {gather.n_traces} traces have only {count} offsets, so they may be several gathers with an empty "
                 "header; group them by another with by= (--by), or give its place with header_bytes= (--header)"
             )
-            warnings.warn(message, QualityWarning, stacklevel=1)
+            warn(message)
 
     def require_size(self, key: np.ndarray, n_traces: int, max_samples: int) -> None:
         """Refuse a gather beyond the size limit."""

@@ -1,12 +1,11 @@
 """Arranging traces with map coordinates into shots and receivers along a line."""
 
-import warnings
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.io.fields import FOOT
 
 SCATTER = 0.25  # of the receiver spacing: the default for how far a position may be moved onto the grid
@@ -85,7 +84,7 @@ def _fit_axis(sources: np.ndarray, receivers: np.ndarray) -> LineAxis:
     middle = float(centre[1, 0] * east - centre[0, 0] * north)
     if (width := np.abs(across - middle).max()) > WIDEST_LINE * reach:
         message = f"traces lie up to {width:.0f} m off the straight line that they are projected onto"
-        warnings.warn(f"{message}, so offsets along it are too short", QualityWarning, stacklevel=5)
+        warn(f"{message}, so offsets along it are too short")
     return LineAxis(float(east), float(north), middle)
 
 

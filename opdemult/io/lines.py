@@ -1,13 +1,12 @@
 """A line of shots from a file's coordinates, and back to traces."""
 
 import copy
-import warnings
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from opdemult.core import checks
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.core.gather import Gather
 from opdemult.core.line import ShotLine
 from opdemult.io import headers
@@ -205,4 +204,4 @@ def _check_coordinates(sources: np.ndarray, receivers: np.ndarray, offset: np.nd
     distance = np.hypot(*(receivers - sources))
     if offset.any() and not 0.9 < (ratio := distance.sum() / np.abs(offset).sum()) < 1.1:
         message = f"the coordinates give offsets {ratio:.3g} times those in the offset header, and are what is used"
-        warnings.warn(f"{message}; check the scalco header", QualityWarning, stacklevel=4)
+        warn(f"{message}; check the scalco header")

@@ -2,7 +2,6 @@
 
 import os
 import stat
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.core.gather import Gather
 from opdemult.io.decoding import Numbers, Overrides, decode_gather, header_bytes_of, sample_interval, surveyed
 from opdemult.io.detection import detect
@@ -75,7 +74,7 @@ class TraceFile:
             if self.overrides.dt is None:
                 self.layout = replace(self.layout, dt=sample_interval(fields, self.layout))
             if doubt := self.format_doubt(self.spread_records()):
-                warnings.warn(f"{self.name}: {doubt}", QualityWarning, stacklevel=1)
+                warn(f"{self.name}: {doubt}")
 
     def spread_records(self, count: int = 16) -> np.ndarray:
         """Return the bytes of some traces from all along the file."""

@@ -8,6 +8,7 @@ from opdemult.core import checks
 from opdemult.core.gather import Gather
 from opdemult.core.ghosts import Ghosts
 from opdemult.core.line import ShotLine
+from opdemult.core.progress import progress_bar
 from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.tapers import ramp
@@ -122,8 +123,6 @@ def closed_loop_srme(
     >>> od.closed_loop_srme(line, passes=2).model.shape
     (49, 39, 90)
     """
-    from tqdm.auto import trange
-
     checks.instance("line", line, ShotLine)
     first, times = first_estimate(line, primaries), start_times(line, start_time)
     threshold = checks.number("threshold", threshold, minimum=1e-6, maximum=1)
@@ -137,7 +136,7 @@ def closed_loop_srme(
     loop = _Loop(predict, estimate, start.model * predict.scale)
     history = [1.0, _spread_of_energy(predict, estimate)]
     best, reason = (estimate, loop.primaries, start.model), "iterations"
-    for number in trange(passes, desc="passes", leave=False, disable=not progress):
+    for number in progress_bar(range(passes), desc="passes", shown=progress):
         estimate = loop.advance(estimate, threshold * COOLING**number, iterations)
         history.append(_spread_of_energy(predict, estimate))
         if history[-1] < min(history[1:-1]):

@@ -1,13 +1,12 @@
 """Dip filtering and demultiple in the frequency-wavenumber plane."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
@@ -208,7 +207,7 @@ def fk_demultiple(
         message = (
             f"the two velocities differ by under {UNRESOLVED:g} s of moveout at {far[0]:g} m, so nothing is removed"
         )
-        warnings.warn(message, QualityWarning, stacklevel=2)
+        warn(message)
     noise = moveout @ ((corrected.data - primaries) * resolved.astype(gather.dtype))
     return Separation.from_noise(gather, noise, start_time=start_time, operator=operator)
 

@@ -1,11 +1,9 @@
 """Eigenimage filtering, demultiple and stacking."""
 
-import warnings
-
 import numpy as np
 
 from opdemult.core import checks
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.core.gather import Gather, require_traces
 from opdemult.core.separation import Separation
 from opdemult.core.start_time import StartTime, start_times
@@ -155,11 +153,9 @@ def kl_demultiple(
 def _warn_if_not_flat(amplitude: np.ndarray, weights: np.ndarray) -> None:
     """Warn if the first eigenimage keeps under half its energy in a stack, as when it holds near-offset primaries."""
     if (weights @ amplitude) ** 2 < 0.5 * weights.sum() * (weights @ amplitude**2):
-        warnings.warn(
+        warn(
             "the first eigenimage is not flat across the offsets, so it probably holds primaries; check "
-            "multiple_velocity, or use model_trace_demultiple or radon_demultiple",
-            QualityWarning,
-            stacklevel=3,
+            "multiple_velocity, or use model_trace_demultiple or radon_demultiple"
         )
 
 

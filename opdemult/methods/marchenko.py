@@ -1,6 +1,5 @@
 """Marchenko multiple elimination."""
 
-import warnings
 from collections import deque
 from collections.abc import Iterator
 
@@ -8,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from opdemult.core import checks
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.core.gather import Gather
 from opdemult.core.line import ShotLine, usual_step
 from opdemult.core.separation import Data, Separation
@@ -258,7 +257,7 @@ def _check_gain(traces: np.ndarray) -> None:
         message = (
             f"response has a spectrum of at most {gain:.3g}, which predicts next to nothing; check its scale: {UNITS}"
         )
-        warnings.warn(message, QualityWarning, stacklevel=4)
+        warn(message)
 
 
 def _warn_if_misfit(data: np.ndarray, multiples: np.ndarray) -> None:
@@ -270,9 +269,7 @@ def _warn_if_misfit(data: np.ndarray, multiples: np.ndarray) -> None:
     factor = np.quantile(data[used] / multiples[used], 0.5, weights=np.abs(multiples[used]), method="inverted_cdf")
     improvement = 1 - np.abs(data - factor * multiples).sum() / np.abs(data - multiples).sum()
     if factor > 0 and abs(np.log(factor)) > np.log(TOLERATED_FACTOR) and improvement > CLEAR_IMPROVEMENT:
-        warnings.warn(
+        warn(
             f"the data's multiples are {factor:.3g} times those predicted, so the scale of response looks wrong; "
-            f"try a factor between 1 and {np.sqrt(factor):.3g} on it",
-            QualityWarning,
-            stacklevel=3,
+            f"try a factor between 1 and {np.sqrt(factor):.3g} on it"
         )

@@ -1,10 +1,8 @@
 """Signs that marine data do not suit a wave-equation prediction: aliasing, a wide gap, too short a record."""
 
-import warnings
-
 import numpy as np
 
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.core.traces import Traces
 from opdemult.methods.surface_operator import Spectrum
 
@@ -23,12 +21,10 @@ def warn_of_aliasing(
     limit = velocity / (2 * spacing)
     aliased = spectrum.power[(spectrum.frequency > limit) & (spectrum.frequency <= band[1])].sum()
     if aliased > ALIASED_ENERGY * spectrum.power.sum():
-        warnings.warn(
+        warn(
             f"spatial aliasing: traces {spacing:g} m apart alias steep waves above {limit:.0f} Hz, where the data "
             f"have {aliased / spectrum.power.sum():.0%} of their energy; the prediction will be noisy there. "
-            f"Filter the data, or {advice or f'give a finer grid (grid={spacing / 2:g})'}",
-            QualityWarning,
-            stacklevel=5,
+            f"Filter the data, or {advice or f'give a finer grid (grid={spacing / 2:g})'}"
         )
 
 
@@ -36,11 +32,9 @@ def warn_of_gap(data: Traces, depth: float, advice: str) -> None:
     """Warn if the usual near-offset gap is wide beside the water depth."""
     gaps = _near_traces(data)[1]
     if gaps.size and (gap := np.median(gaps)) > WIDEST_GAP_IN_DEPTHS * depth:
-        warnings.warn(
+        warn(
             f"the near-offset gap of {gap:g} m is too wide for water about {depth:.0f} m deep, so multiples will be "
-            f"poorly predicted; {advice}",
-            QualityWarning,
-            stacklevel=4,
+            f"poorly predicted; {advice}"
         )
 
 
@@ -50,11 +44,9 @@ def holds_multiples(data: Traces, vertical_time: float) -> bool:
     Otherwise a prediction holds only faint artefacts, which a matching filter would amplify to fit the primaries.
     """
     if data.time[-1] < 2 * vertical_time < np.inf:
-        warnings.warn(
+        warn(
             f"the record ends at {data.time[-1]:.3g} s, before the first multiple at about {2 * vertical_time:.3g} s, "
-            "so there is nothing to remove",
-            QualityWarning,
-            stacklevel=5,
+            "so there is nothing to remove"
         )
         return False
     return True

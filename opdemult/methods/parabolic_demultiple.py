@@ -1,6 +1,5 @@
 """Demultiple by residual moveout, with the parabolic Radon transform."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.core.gather import Gather, recorded_part, require_offsets
 from opdemult.core.sampling import dominant_frequency, highest_frequency
 from opdemult.core.separation import Separation
@@ -128,11 +127,9 @@ def radon_demultiple(
     if taper > np.ptp(curves):
         raise ValueError(f"taper={taper:g} is wider than the moveout range of {np.ptp(curves):g} s; give it in seconds")
     if np.ptp(curves) * np.ptp(shape) * top < 1:
-        warnings.warn(
+        warn(
             "the offsets are so short against reference_offset that all moveouts lie within one period, and primaries "
-            "will be removed with the multiples; check the units of both",
-            QualityWarning,
-            stacklevel=2,
+            "will be removed with the multiples; check the units of both"
         )
     if nmo is not None:
         bend = _stretch_moveout(within_band(recorded_part(gather), band), nmo, shape)

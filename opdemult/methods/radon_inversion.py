@@ -1,7 +1,6 @@
 """Fitting a Radon panel to a gather."""
 
 import inspect
-import warnings
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -10,7 +9,7 @@ import pylops
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.core.gather import Gather
 from opdemult.core.solution import Solution
 from opdemult.methods.radon_priors import sparse_in_curves, sparse_in_time
@@ -112,11 +111,9 @@ def _warn_of_burst(data: np.ndarray) -> None:
     """Warn if one trace dwarfs all others, since a squared misfit then follows that trace alone."""
     peaks = np.abs(data).max(axis=1)
     if np.count_nonzero(peaks) > 3 and peaks.max() > BURST * np.sort(peaks)[-3]:
-        warnings.warn(
+        warn(
             f"trace {peaks.argmax()} holds a burst that is over {BURST} times as strong as most others, and will "
-            'dominate the fit; use norm="l1", or mark it as not live',
-            QualityWarning,
-            stacklevel=2,
+            'dominate the fit; use norm="l1", or mark it as not live'
         )
 
 

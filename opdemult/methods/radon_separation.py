@@ -1,6 +1,5 @@
 """Separation by a mask on a Radon panel."""
 
-import warnings
 from functools import cache
 from typing import Any
 
@@ -9,7 +8,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.core.gather import Gather, recorded_part, require_traces
 from opdemult.core.panel import Panel
 from opdemult.core.separation import Separation
@@ -133,11 +132,9 @@ def _warn_of_swell(gather: Gather) -> None:
     spectrum = scipy.fft.rfft(traces)[:, : int(np.ceil(SWELL_FREQUENCY * gather.n_samples * gather.dt))]
     share = 2 * np.sum(np.abs(spectrum) ** 2) - np.sum(np.abs(spectrum[:, 0]) ** 2)
     if share > 0.5 * gather.n_samples * np.sum(traces**2):
-        warnings.warn(
+        warn(
             f"most of the gather's energy lies under {SWELL_FREQUENCY:g} Hz, so the sparse fit may take events for "
-            "noise; remove swell noise and bias with processing.bandpass, or give a band that starts above them",
-            QualityWarning,
-            stacklevel=4,
+            "noise; remove swell noise and bias with processing.bandpass, or give a band that starts above them"
         )
 
 

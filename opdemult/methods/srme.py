@@ -1,15 +1,15 @@
 """Surface-related multiple elimination: prediction and adaptive subtraction in turn."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from opdemult.core import checks
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.core.gather import Gather
 from opdemult.core.ghosts import Ghosts
 from opdemult.core.line import ShotLine
+from opdemult.core.progress import progress_bar
 from opdemult.core.separation import Data, Separation
 from opdemult.core.solution import Solution
 from opdemult.core.start_time import StartTime, start_times
@@ -152,22 +152,18 @@ def eliminate(
     predict: Predictor, primaries: np.ndarray, *, passes: int, tolerance: float, norm: str, progress: bool = False
 ) -> tuple[np.ndarray, Solution]:
     """Predict and subtract until the primaries settle, and return them with the filter."""
-    from tqdm.auto import trange
-
     checks.choice("norm", norm, KNEES)
     checks.number("tolerance", tolerance, minimum=0)
     data, history, reason = predict.data.data, [1.0], "iterations"
     size, kept = _distance(data, np.broadcast_to(data.dtype.type(0), data.shape)) or 1.0, np.zeros(0)
-    for number in trange(checks.count("passes", passes), desc="passes", leave=False, disable=not progress):
+    for number in progress_bar(range(checks.count("passes", passes)), desc="passes", shown=progress):
         estimate, taps = subtract_matched(predict, predict(primaries), norm, primaries if number else None)
         change = _distance(estimate, primaries) / size
         # The first filter is biased by the overstated high orders, so the second pass may well change more.
         if number >= 2 and change > max(history[-2:]) and change > tolerance:
-            warnings.warn(
+            warn(
                 f"the iteration started to diverge at pass {number + 1}, so pass {number} is returned; the usual "
-                "causes are a direct wave, a wide near-offset gap, aliasing and a wrong wavelet",
-                QualityWarning,
-                stacklevel=3,
+                "causes are a direct wave, a wide near-offset gap, aliasing and a wrong wavelet"
             )
             reason = "diverged"
             break

@@ -1,10 +1,8 @@
 """Predictive deconvolution of plane waves."""
 
-import warnings
-
 import numpy as np
 
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.core.gather import Gather, recorded_part, require_offsets
 from opdemult.core.sampling import dominant_frequency, highest_frequency, largest_curve_step
 from opdemult.core.separation import Separation
@@ -107,9 +105,7 @@ def taup_decon(
 def _warn_if_aliased(gather: Gather, offset: np.ndarray, slowness_range: float) -> None:
     spacing = np.median(np.diff(np.unique(offset)))
     if gather.data.any() and (limit := 1 / (spacing * slowness_range)) < dominant_frequency(gather.data, gather.dt):
-        warnings.warn(
+        warn(
             f"traces {spacing:.0f} m apart alias the slant stack above {limit:.0f} Hz, within the main band; "
-            "use shot gathers, or radon_interpolate first",
-            QualityWarning,
-            stacklevel=3,
+            "use shot gathers, or radon_interpolate first"
         )

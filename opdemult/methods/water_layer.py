@@ -4,6 +4,7 @@ import numpy as np
 
 from opdemult.core import checks
 from opdemult.core.ghosts import Ghosts
+from opdemult.core.progress import progress_bar
 from opdemult.core.sea_floor import WaterDepth
 from opdemult.core.separation import Data, Separation
 from opdemult.core.start_time import StartTime, start_times
@@ -186,8 +187,6 @@ def water_layer_demultiple(
     >>> od.qc.snr(truth, od.water_layer_demultiple(shot, water_depth=200).signal) > od.qc.snr(truth, shot) + 20
     True
     """
-    from tqdm.auto import tqdm
-
     water = WaterModel.checked(data, water_depth, water_velocity, method, form, ghosts, point_source, floor_length)
     times, duration = start_times(data, start_time), data.n_samples * data.dt
     if checks.number("length", length, minimum=0) > max(duration, 1):
@@ -211,7 +210,7 @@ def water_layer_demultiple(
     )
     shots = checks.count("shots_per_fit", shots_per_fit)
     noise, filters = np.zeros_like(data.data), []
-    with tqdm(total=len(data.data), desc="shots", leave=False, disable=not progress) as bar:
+    with progress_bar(total=len(data.data), desc="shots", shown=progress) as bar:
         for run in runs(data, water, grid=grid, shots_per_run=shots, start_times=times):
             terms = run.terms
             if not (separate_sides or water.one_sided):

@@ -1,13 +1,12 @@
 """Convolution and division by a prediction-error filter."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from opdemult.core import checks
-from opdemult.core.errors import QualityWarning
+from opdemult.core.errors import warn
 from opdemult.core.pef import PEF, sizes
 from opdemult.kernels import helix
 from opdemult.kernels.vectors import sum_of_squares
@@ -177,7 +176,7 @@ class HelixDeconvolution(_Helix):
         return helix.divide_adjoint(*self._filter, self._n_own, data.reshape(-1, self.dims[-1]))
 
     def _report_repair(self, message: str) -> None:
-        warnings.warn(message, QualityWarning, stacklevel=3)
+        warn(message)
 
     def _measure_gain(self) -> float:
         vector = np.random.default_rng(0).standard_normal(self.shape[1]).astype(self.dtype)

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from opdemult.core.progress import progress_bar
+
 Callback = Callable[[np.ndarray], object]
 Report = Callable[[Callable[[], np.ndarray]], object]
 
@@ -20,9 +22,7 @@ def reporter(callback: Callback | None, progress: bool, total: int) -> Iterator[
         yield notify
         return
 
-    from tqdm.auto import tqdm
-
-    with tqdm(total=total, desc="solving", leave=False) as bar:
+    with progress_bar(total=total, desc="solving", shown=True) as bar:
 
         def advance(current: Callable[[], np.ndarray]) -> object:
             bar.update()

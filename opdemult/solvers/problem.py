@@ -1,4 +1,4 @@
-"""A checked least-squares problem, which can be solved again and again with other weights."""
+"""A checked least-squares problem, as the solvers share it."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -53,12 +53,12 @@ class Problem:
         """The largest singular value of the weighted operator."""
         return linear_maps.largest_singular_value(self.fit, self.op.shape[1], self.dtype)
 
-    def penalties(self, damping: float | None = None) -> list[Goal]:
+    def penalties(self) -> list[Goal]:
         """Return the goals on the model alone."""
-        if not (damping := self.damping if damping is None else damping):
+        if not self.damping:
             return self.regularizers
         size = self.op.shape[1]
-        ridge = from_weights("damping", damping * self.norm, (size,), self.dtype)
+        ridge = from_weights("damping", self.damping * self.norm, (size,), self.dtype)
         return [*self.regularizers, (ridge, np.zeros(size, self.dtype))]
 
     def model(self, name: str, value: ArrayLike | None) -> np.ndarray | None:
@@ -90,17 +90,14 @@ class Problem:
         *,
         iterations: int,
         tolerance: float,
-        min_improvement: float = 0.0,
-        initial: np.ndarray | None = None,
-        model_weight: LinearMap = IDENTITY,
-        data_weight: LinearMap = IDENTITY,
-        damping: float | None = None,
-        report: Report | None = None,
+        min_improvement: float,
+        initial: np.ndarray | None,
+        report: Report,
     ) -> Solution:
-        """Solve for the change from `initial`, with further weights on the two sides."""
-        goals = [(data_weight @ self.fit, data_weight.forward(self.target)), *self.penalties(damping)]
+        """Solve for the change from `initial`."""
+        goals = [(self.fit, self.target), *self.penalties()]
         reference = sum(energy(target) for _, target in goals) ** 0.5
-        substitution, slope = model_weight @ self.preconditioner, 0.0
+        substitution, slope = self.preconditioner, 0.0
         if initial is not None:
             # Stopping is judged as if from zero, so that a good start saves work instead of tightening the test.
             slope = energy(substitution.adjoint(np.add.reduce([linear.adjoint(b) for linear, b in goals]))) ** 0.5
@@ -117,7 +114,7 @@ class Problem:
             min_improvement=checks.number("min_improvement", min_improvement, minimum=0, maximum=1),
             reference=reference,
             reference_slope=slope,
-            after_step=None if report is None else lambda current: report(lambda: to_model(current())),
+            after_step=lambda current: report(lambda: to_model(current())),
         )
         return Solution(to_model(solution.model), solution.history, solution.reason)
 

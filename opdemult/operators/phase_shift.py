@@ -7,6 +7,7 @@ import scipy.fft
 from numpy.typing import ArrayLike, DTypeLike
 
 from opdemult.core import checks
+from opdemult.core.slowness import slownesses
 from opdemult.core.threads import thread_count
 from opdemult.operators.base import Operator
 
@@ -82,7 +83,7 @@ class PhaseShift(Operator):
         self._n_fft = 2 * scipy.fft.next_fast_len(shape[-1], real=True)
         self._n_wavenumbers = 0 if dx is None else scipy.fft.next_fast_len(2 * shape[-2] - 1)
         if slowness is not None:
-            response = self._tau_p_response(checks.vector("slowness", slowness, size=shape[-2]))
+            response = self._tau_p_response(slownesses(checks.vector("slowness", slowness, size=shape[-2])))
         else:
             response = self._f_k_response(checks.positive("dx", dx))
         response = response.conj() if self.distance.sum() < 0 else response
@@ -108,8 +109,6 @@ class PhaseShift(Operator):
         return scipy.fft.irfft(spectrum, self._n_fft, workers=workers)[..., :n_samples]
 
     def _tau_p_response(self, slowness: np.ndarray) -> np.ndarray:
-        if np.abs(slowness).max() > 1 / checks.SLOWEST_VELOCITY:
-            raise ValueError(f"slowness reaches {np.abs(slowness).max():g}, which looks like s/km; give it in s/m")
         delay = self._vertical_phase(np.ones(1), slowness[:, None])
         omega = 2 * np.pi * scipy.fft.rfftfreq(self._n_fft, self.dt)
         return np.exp(-1j * omega * delay) * (delay.real < self.dims[-1] * self.dt)

@@ -89,7 +89,7 @@ def predict_internal_multiples(
     taper = checks.number("taper", taper, minimum=0, maximum=1)
     # A product of three wavefields would leave the range of float32.
     scale = float(np.abs(data.data).max()) or 1.0
-    upper = data.data * data.live / scale
+    upper = data.data / scale
     lower = np.empty_like(upper)
     for index, time in enumerate(times):
         lower[index] = upper[index] * ramp(data.time - time[..., None] + taper / 2, taper)

@@ -83,7 +83,7 @@ def noah_demultiple(
 def _recursion(gather: Gather, surface: SurfaceOperator) -> np.ndarray:
     from scipy.signal import lfilter
 
-    traces = Gather((gather.data * gather.live).astype(np.float64), dt=gather.dt, t0=gather.t0, live=True)
+    traces = Gather(gather.data.astype(np.float64), dt=gather.dt, t0=gather.t0, live=True)
     spike = np.zeros(traces.shape)
     spike[:, 0] = 1
     # The multiples of a spike are -D / W, on an axis of lags from zero.

@@ -15,7 +15,7 @@ import opdemult as od
 ROOT = Path(__file__).parents[1]
 BUILT = ROOT / "notebooks/new_inversion.ipynb"  # The quickest, which the test of the build runs too.
 BLOCK = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if BLOCK.search(page.read_text())]
+PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))] if BLOCK.search(page.read_text())]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 HEAVY_PAGES = [page for page in PAGES + NOTEBOOKS if re.search('(^|")import (torch|jax)', page.read_text(), re.M)]
 # The least dB that a notebook prints for each method, which bears out its text.

@@ -53,7 +53,7 @@ def process_line(
         in this process, and its passes run on the workers. Each pass keeps a copy of the line in the folder
         ``destination.partial`` until the run ends.
     block : int, optional
-        The most shots in a block. Smaller blocks keep more workers busy, but each repeats the work on its halo. By
+        The most shots in a block. Smaller blocks keep more workers busy, but each repeats the work on its overlap. By
         default each pass chooses.
     noise : str or path-like, optional
         Also write the input less the result.

@@ -164,7 +164,7 @@ class ShotUnit:
         return ", ".join(filter(None, [self.line_label, self.block.label]))
 
     def load(self, sources: Sequence[Any]) -> list[ShotLine]:
-        """Read it with its halo from each file."""
+        """Read it with its overlap from each file."""
         return [line.read(self.block.shots) for line in sources[self.line]]
 
     def as_written(self, result: Any, data: Any) -> Gather:

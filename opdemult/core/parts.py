@@ -14,12 +14,12 @@ from opdemult.core.traces import Traces, require_same_sampling
 
 # A block of this size takes about a second in the lightest method, which hides the cost of handing it to a worker.
 BLOCK_SAMPLES = 2_500_000
-Halo = float | tuple[float, float]  # in m: on both sides, or before and after
+Overlap = float | tuple[float, float]  # in m: on both sides, or before and after
 
 
 @dataclass(frozen=True)
 class ShotBlock:
-    """Neighbouring shots. Those outside `own` are its halo."""
+    """Neighbouring shots. Those outside `own` are its overlap."""
 
     shots: np.ndarray
     own: slice
@@ -86,22 +86,24 @@ class GatherPart:
 Part = ShotBlock | GatherPart
 
 
-def block_size(source_x: np.ndarray, shot_samples: int, halo: Halo) -> int:
-    """Return the usual number of shots in a block: enough to be worth a call, and no fewer than its halos hold."""
-    in_halos = np.count_nonzero(source_x < source_x.min() + np.broadcast_to(halo, 2).sum())
-    return max(1, BLOCK_SAMPLES // shot_samples, int(in_halos))
+def block_size(source_x: np.ndarray, shot_samples: int, overlap: Overlap) -> int:
+    """Return the usual number of shots in a block: enough to be worth a call, and no fewer than its overlaps hold."""
+    in_overlaps = np.count_nonzero(source_x < source_x.min() + np.broadcast_to(overlap, 2).sum())
+    return max(1, BLOCK_SAMPLES // shot_samples, int(in_overlaps))
 
 
-def shot_blocks(source_x: np.ndarray, size: int, halo: Halo, *, tell_own: bool = False) -> list[ShotBlock]:
-    """Cut a line into even blocks of at most so many shots, each with the shots within `halo` m of it."""
+def shot_blocks(source_x: np.ndarray, size: int, overlap: Overlap, *, tell_own: bool = False) -> list[ShotBlock]:
+    """Cut a line into even blocks of at most so many shots, each with the shots within `overlap` m of it."""
     count = -(-source_x.size // size)
-    return blocks_between(source_x, [source_x.size * block // count for block in range(count + 1)], halo, tell_own)
+    return blocks_between(source_x, [source_x.size * block // count for block in range(count + 1)], overlap, tell_own)
 
 
-def blocks_between(source_x: np.ndarray, edges: Sequence[int], halo: Halo, tell_own: bool = False) -> list[ShotBlock]:
-    """Cut a line after so many shots from its start, and give each block the shots within `halo` m of it."""
+def blocks_between(
+    source_x: np.ndarray, edges: Sequence[int], overlap: Overlap, tell_own: bool = False
+) -> list[ShotBlock]:
+    """Cut a line after so many shots from its start, and give each block the shots within `overlap` m of it."""
     order = np.argsort(source_x, kind="stable")
-    x, blocks, (before, after) = source_x[order], [], np.broadcast_to(halo, 2)
+    x, blocks, (before, after) = source_x[order], [], np.broadcast_to(overlap, 2)
     for first, end in pairwise(edges):
         start = int(np.searchsorted(x, x[first] - before - 1e-6)) if before else first
         stop = int(np.searchsorted(x, x[end - 1] + after + 1e-6, side="right")) if after else end

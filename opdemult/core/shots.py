@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from opdemult.core import checks
 from opdemult.core.errors import each_kind_once
 from opdemult.core.line import LineTable, ShotLine, places_by_key
-from opdemult.core.parts import GatherPart, Halo, Part, block_size, shot_blocks
+from opdemult.core.parts import GatherPart, Overlap, Part, block_size, shot_blocks
 from opdemult.core.progress import progress_bar
 from opdemult.core.traces import Traces
 
@@ -86,7 +86,7 @@ class Shots(LineTable):
         self,
         function: Callable[..., Any],
         *others: "Shots",
-        halo: Halo = 0.0,
+        overlap: Overlap = 0.0,
         block: int | None = None,
         own: bool = False,
         label: str = "",
@@ -99,29 +99,29 @@ class Shots(LineTable):
             Takes a `ShotLine` and returns one of the same shape, or a `Separation` whose signal is kept.
         *others : Shots
             Lines with the same traces, whose blocks are further arguments.
-        halo : float or (float, float), optional
+        overlap : float or (float, float), optional
             The function also sees the shots within so many m of the block, or before and after it. Their results are
             dropped.
         block : int, optional
-            The most shots in a block. By default 2.5 million samples' worth, or as many as the two halos hold.
+            The most shots in a block. By default 2.5 million samples' worth, or as many as the two overlaps hold.
         own : bool, optional
             Also pass ``own``, the slice of the block's own shots. The function may then return only those.
         label : str, optional
             The name of the pass in progress bars and messages.
         """
-        return self._rewrite(function, self._beside(others), self._blocks(halo, block, own), label)
+        return self._rewrite(function, self._beside(others), self._blocks(overlap, block, own), label)
 
     def collect(
         self,
         function: Callable[..., Any],
         *others: "Shots",
-        halo: Halo = 0.0,
+        overlap: Overlap = 0.0,
         block: int | None = None,
         own: bool = False,
         label: str = "",
     ) -> list[Any]:
         """Return a small value from each block, such as its share of a sum. The options are those of `map`."""
-        return self._values(function, self._beside(others), self._blocks(halo, block, own), label)
+        return self._values(function, self._beside(others), self._blocks(overlap, block, own), label)
 
     def map_gathers(self, function: Callable[..., Any], *others: "Shots", by: str = "cdp", label: str = "") -> "Shots":
         """Apply a function to each gather of a sort, as `ShotLine.map` does, and return the line of the results."""
@@ -154,12 +154,14 @@ class Shots(LineTable):
                 raise ValueError(f"a further line has the shape {other.shape}, but the data have {self.shape}")
         return [self, *others]
 
-    def _blocks(self, halo: Halo, size: int | None, own: bool) -> Sequence[Part]:
-        if np.shape(halo) not in ((), (2,)) or not np.all(np.greater_equal(halo, 0)):
-            raise ValueError(f"halo must be a distance in m that is not negative, or a pair of them, not {halo!r}")
+    def _blocks(self, overlap: Overlap, size: int | None, own: bool) -> Sequence[Part]:
+        if np.shape(overlap) not in ((), (2,)) or not np.all(np.greater_equal(overlap, 0)):
+            raise ValueError(
+                f"overlap must be a distance in m that is not negative, or a pair of them, not {overlap!r}"
+            )
         if size is None:
-            size = self.block or block_size(self.source_x, self.shape[1] * self.n_samples, halo)
-        return shot_blocks(self.source_x, checks.count("block", size), halo, tell_own=own)
+            size = self.block or block_size(self.source_x, self.shape[1] * self.n_samples, overlap)
+        return shot_blocks(self.source_x, checks.count("block", size), overlap, tell_own=own)
 
     def _gathers(
         self, others: Sequence["Shots"], by: str, only: Collection[int] | None

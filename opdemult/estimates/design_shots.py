@@ -34,7 +34,7 @@ class DesignShots:
         count = int(max(min(order.size // length, count, samples // max(sizes[best], 1)), 1))
         runs = order[(2 * np.arange(count)[:, None] + 1) * order.size // (2 * count) - length // 2 + np.arange(length)]
         # They are moved by whole nodes, until only a gap that no multiple spans parts them.
-        reach = longest + grid.donor_reach
+        reach = longest + grid.neighbour_reach
         spare = (shots.source_x[runs[1:, 0]] - shots.source_x[runs[:-1, -1]]) // grid.spacing - 2 * reach
         return cls(runs, near, grid.spacing * np.r_[0, np.maximum(spare, 0).cumsum()], grid.spacing * reach)
 

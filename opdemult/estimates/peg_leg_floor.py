@@ -39,8 +39,8 @@ def floor_from_peg_legs(shots: Shots, sea: Sea, spectrum: Spectrum) -> Sea:
         return sea
     near = distance.min(axis=0) <= gap + CABLE * wavelength
     sums = partial(_sums, sea, spectrum, near)
-    halo = 2 * (gap + CABLE * wavelength)
-    rows = np.concatenate(shots.collect(sums, halo=halo, block=BLOCK, own=True, label="peg-legs"))
+    overlap = 2 * (gap + CABLE * wavelength)
+    rows = np.concatenate(shots.collect(sums, overlap=overlap, block=BLOCK, own=True, label="peg-legs"))
     if not rows[:, 2:].any():
         return sea
     step = max(usual_step(np.unique(shots.source_x)), wavelength / 4)

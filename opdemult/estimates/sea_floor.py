@@ -131,8 +131,8 @@ def _block_picks(pick: Any, sea: Sea, period: float, block: ShotLine, *, own: sl
 
 def _along_line(shots: Shots, picks: Any) -> tuple[np.ndarray, np.ndarray]:
     """Migrate the picks of all shots up-dip, and return the pair (x, depth)."""
-    halo = NEIGHBOURS * usual_step(np.unique(shots.source_x))
-    rows = np.concatenate(shots.collect(picks, halo=halo, own=True, label="sea floor"))
+    overlap = NEIGHBOURS * usual_step(np.unique(shots.source_x))
+    rows = np.concatenate(shots.collect(picks, overlap=overlap, own=True, label="sea floor"))
     midpoint, half, level = rows[np.unique(rows[:, 0], return_index=True)[1]].T
     distance, sine = level, np.zeros(level.size)
     if level.size > 2:

@@ -75,8 +75,8 @@ def estimate_shot_statics(shots: Shots, grid: LineGrid, sea: Sea, period: float)
     `period` is the dominant one in s.
     """
     x, first = np.unique(shots.source_x, return_index=True)
-    halo = float(np.diff(x).max(initial=0, where=np.diff(x) <= grid.spacing * grid.donor_reach)), 0.0
-    blocks = shots.collect(partial(_compare, grid), halo=halo, own=True, label="balance")
+    overlap = float(np.diff(x).max(initial=0, where=np.diff(x) <= grid.spacing * grid.neighbour_reach)), 0.0
+    blocks = shots.collect(partial(_compare, grid), overlap=overlap, own=True, label="balance")
     order = np.argsort(np.argsort(shots.source_x, kind="stable"))
     is_alive, steps = (np.concatenate(part)[order] for part in zip(*blocks))
     gain, delay = np.zeros((2, x.size))

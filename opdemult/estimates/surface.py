@@ -59,7 +59,7 @@ def surface_settings(
     band = checks.band((0.0, spectrum.holding(BAND[isinstance(data, Gather)])) if band is None else band, data.dt)
     _check_length(length, data)
     bubble = checked_bubble(bubble)
-    checks.instance("unevenness", statics, ShotStatics, bool)
+    checks.instance("statics", statics, ShotStatics, bool)
     positions = None if isinstance(data, Gather) else (data.source_x, data.receiver_x)
     choose: Any = {"spectrum": spectrum, "band": band, "positions": positions}
     choose_grid(sample, grid, velocity=sea.velocity, **choose)  # It refuses before the long work.

@@ -75,7 +75,7 @@ def _steps(gather: Gather, sea: Sea, o: Options, predicted: Gather | None) -> tu
         if o.direct_wave:
             rest = remove_direct_wave(rest, sea=sea).signal
         if o.predict:
-            surface: Any = srme(rest, sea=sea, velocity=o.velocity, bubble=o.bubble, unevenness=bool(o.statics))
+            surface: Any = srme(rest, sea=sea, velocity=o.velocity, bubble=o.bubble, statics=bool(o.statics))
             o = replace(o, predict=bool(surface.noise.data.any()), **_taken(surface, "velocity", "bubble"))
     if o.predict:
         rest, predicted, statics = surface.signal, surface.noise, o.statics and surface.solution.statics

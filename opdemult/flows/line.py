@@ -159,7 +159,7 @@ def _predict(run: LineRun, sea: Sea) -> Sea:
     if run.given.water_depth is None and (timed := floor_from_peg_legs(line, sea, sampled(line)[1])) is not sea:
         sea = timed
         run.choose("water_depth", sea.water_depth, "the peg-legs time it", f"{_span(sea.floor.depth)} m")
-    method: Any = partial(srme, unevenness=run.given.statics is not False)
+    method: Any = partial(srme, statics=run.given.statics is not False)
     each = ShotByShot(water_layer_demultiple if name == "water-layer" else method, sea)
     steps: dict[str, Any]  # Given `Shots`, a method returns those.
     if name == "flat-earth" or (alone and name in (None, "water-layer")):

@@ -1,1 +1,1 @@
-"""Where traces stand: grids with their blocks and halos, and the sea above them. Plans only, with no operator."""
+"""Where traces stand: grids with their blocks and overlaps, and the sea above them. Plans only, with no operator."""

@@ -93,15 +93,15 @@ class Aperture:
     def covers(self, source_x: np.ndarray, receiver_x: np.ndarray) -> np.ndarray:
         """Say which traces lie well within an unbroken run of shots, so that their multiples can be predicted."""
         shots = np.sort(source_x)
-        breaks = np.flatnonzero(np.diff(shots) > self.grid.spacing * self.grid.donor_reach)
+        breaks = np.flatnonzero(np.diff(shots) > self.grid.spacing * self.grid.neighbour_reach)
         starts, stops = shots[np.r_[0, breaks + 1]], shots[np.r_[breaks, -1]]
         run, room = np.searchsorted(stops, source_x)[:, None], 0.7 * self.end_taper - 1e-3
         ends = np.broadcast_arrays(source_x[:, None], receiver_x)
         return (np.minimum(*ends) >= starts[run] + room) & (np.maximum(*ends) <= stops[run] - room)
 
-    def halo(self, *, of_primaries: bool = False) -> tuple[float, float]:
+    def overlap(self, *, of_primaries: bool = False) -> tuple[float, float]:
         """Return how far in m before and after a shot lie the shots whose data, or primaries, bear on its result."""
-        ends, beside = np.array([-self.first, self.last]), self.grid.donor_reach + self.grid.gap // 2 + 2
+        ends, beside = np.array([-self.first, self.last]), self.grid.neighbour_reach + self.grid.gap // 2 + 2
         # Along its own cable a shot needs no other's primaries. Those that it does need have their own apertures.
         primaries = np.where(ends == ends.min(), self.margin, 0) + beside
         before, after = self.grid.spacing * (primaries if of_primaries else primaries + ends)

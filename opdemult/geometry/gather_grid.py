@@ -57,7 +57,7 @@ class GatherGrid(Grid):
         position, trace = np.r_[own, -own[lacking]], np.r_[alive, alive[lacking]]
         order = np.argsort(position)
         between = np.interp(self.offset[0], position[order], np.arange(order.size))
-        donors = trace[order][np.r_[np.floor(between), np.ceil(between)].astype(int)]
-        terms = np.r_[1 - between % 1, between % 1], (np.tile(np.arange(between.size), 2), donors)
+        neighbours = trace[order][np.r_[np.floor(between), np.ceil(between)].astype(int)]
+        terms = np.r_[1 - between % 1, between % 1], (np.tile(np.arange(between.size), 2), neighbours)
         self._weights = scipy.sparse.csr_array(terms, shape=(between.size, offset.size))
         self._returns = scipy.sparse.eye_array(offset.size, format="csr")

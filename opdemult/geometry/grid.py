@@ -1,4 +1,4 @@
-"""What every grid of traces offers: the way onto it, the way back, and blocks with their halos."""
+"""What every grid of traces offers: the way onto it, the way back, and blocks with their overlaps."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,14 +21,14 @@ OFFSET_PRECISION = 1 / 128  # Offsets are rounded to this share of the spacing, 
 
 @dataclass(frozen=True)
 class Block:
-    """A run of a grid's rows, that run with its halo, and where the first lies in the second."""
+    """A run of a grid's rows, that run with its overlap, and where the first lies in the second."""
 
     own: slice
     under: slice
 
     @property
     def kept(self) -> slice:
-        """The block's own rows, counted from the start of its halo."""
+        """The block's own rows, counted from the start of its overlap."""
         return slice(self.own.start - self.under.start, self.own.stop - self.under.start)
 
 
@@ -140,9 +140,9 @@ class Grid:
         """Return the traces of the grid that `back` reads for some recorded ones."""
         return np.ravel_multi_index(self.place, self.offset.shape).ravel()[self._returns[traces].indices]
 
-    def blocks(self, size: int, halo: int | tuple[int, int] = 0) -> Iterator[Block]:
+    def blocks(self, size: int, overlap: int | tuple[int, int] = 0) -> Iterator[Block]:
         """Yield even runs of at most `size` rows that cover the shots, with so many rows before and after each."""
-        before, after = np.broadcast_to(halo, 2).tolist()
+        before, after = np.broadcast_to(overlap, 2).tolist()
         count = -(-len(self.shots) // max(size, 1))
         for start, stop in pairwise(self.shots.start + len(self.shots) * block // count for block in range(count + 1)):
             yield Block(slice(start, stop), slice(max(start - before, 0), min(stop + after, len(self.x))))

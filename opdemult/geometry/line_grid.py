@@ -95,7 +95,7 @@ class LineGrid:
         return self.n_nodes > 2 * self.reach + 1
 
     @property
-    def donor_reach(self) -> int:
+    def neighbour_reach(self) -> int:
         """How many nodes away a trace may be from the missing one that it stands in for."""
         return 4 * self.shot_step + self.gap // 2
 

@@ -32,11 +32,11 @@ def _taps(move: Array, time: Array, slowness: Array) -> tuple[Array, Array]:
     """Return the places in a flat row of traces that each moved sample reads, and their weights."""
     xp, device, size = arrays.namespace(time), arrays.device(time), time.shape[0]
     squared = time**2 + move * slowness**2
-    donor, lag = xp.sqrt(xp.clip(squared, 0, None)), xp.arange(TAPS, device=device) - (TAPS // 2 - 1)
-    position = xp.clip(donor - time[0], -TAPS, size + TAPS)
+    origin, lag = xp.sqrt(xp.clip(squared, 0, None)), xp.arange(TAPS, device=device) - (TAPS // 2 - 1)
+    position = xp.clip(origin - time[0], -TAPS, size + TAPS)
     whole = xp.floor(position)
     taps = arrays.gather(arrays.constant(SINC, time), xp.astype((position - whole) * PHASES + 0.5, lag.dtype), 0)
-    gain = xp.clip(xp.sqrt(donor / xp.clip(time, 1, None)), None, LARGEST_GAIN)
+    gain = xp.clip(xp.sqrt(origin / xp.clip(time, 1, None)), None, LARGEST_GAIN)
     index = xp.astype(whole, lag.dtype)[..., None] + lag
     taps = xp.where((index >= 0) & (index < size) & (time > 0)[:, None], gain[..., None] * taps, 0.0)
     return size * xp.arange(move.shape[0], device=device)[:, None, None] + xp.clip(index, 0, size - 1), taps

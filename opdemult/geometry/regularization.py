@@ -8,9 +8,9 @@ import scipy.sparse
 from opdemult.core import checks
 from opdemult.core.line import ShotLine
 from opdemult.core.velocity import Velocity, as_velocity
-from opdemult.geometry.donors import donor_weights, lateral_weights
 from opdemult.geometry.grid import Grid
 from opdemult.geometry.line_grid import LineGrid
+from opdemult.geometry.neighbours import lateral_weights, neighbour_weights
 
 # A grid with this many traces for each recorded one comes from a wild coordinate, and would exhaust the memory.
 MOST_TRACES_PER_RECORDED = 200
@@ -24,9 +24,9 @@ class Regularization(Grid):
     1. Traces between nodes are moved onto them, by interpolation along their common-offset sections.
     2. The other side of each shot comes from reciprocity, by swapping source and receiver.
     3. Missing shots and dead traces are interpolated along common-offset sections.
-    4. Missing offsets are interpolated in shot or receiver gathers. Each donor is first moved from its offset
+    4. Missing offsets are interpolated in shot or receiver gathers. Each neighbour is first moved from its offset
        :math:`g` as :math:`d_h(t) = d_g(\sqrt{t^2 + (g^2 - h^2) / v^2})`, with a line source's spreading.
-    5. Near offsets are extrapolated linearly in :math:`h^2` from two such donors at the same midpoint.
+    5. Near offsets are extrapolated linearly in :math:`h^2` from two such neighbours at the same midpoint.
     6. Beyond the line's ends the last trace of each offset is repeated, and fades over the grid's ``alike``.
 
     Traces with nothing recorded near them stay zero.
@@ -77,7 +77,7 @@ class Regularization(Grid):
         if np.abs(lag).max() > reach or first < 0 or last >= self.grid.n_nodes:
             raise ValueError(f"the line has positions or offsets outside {self.grid}; fit the grid to the whole line")
         # Part of a line gets part of the grid, with room for the traces that it can fill.
-        before, after = np.add(self.grid.beyond, self.grid.donor_reach)
+        before, after = np.add(self.grid.beyond, self.grid.neighbour_reach)
         first = max(first - before, 0)
         n_nodes = int(min(last + after + 1, self.grid.n_nodes) - first)
         width = 2 * reach + 1 if self.grid.banded else n_nodes
@@ -151,7 +151,8 @@ class Regularization(Grid):
         recorded = inside & (table.ravel()[cell] >= 0)
         # The choices are the table's cells, then each recorded trace in its own place, then nothing.
         choices = scipy.sparse.vstack(
-            [donor_weights(table, n_traces, self.grid), scipy.sparse.eye_array(n_traces + 1, n_traces)], format="csr"
+            [neighbour_weights(table, n_traces, self.grid), scipy.sparse.eye_array(n_traces + 1, n_traces)],
+            format="csr",
         )
         choice = np.where(inside, cell, table.size + n_traces)
         choice[shot[alive], column[alive]] = table.size + alive

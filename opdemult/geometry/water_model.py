@@ -45,7 +45,7 @@ class WaterModel:
     aperture: float = 0.0
     lags: tuple[float, float] = (-np.inf, np.inf)
     beside: tuple[int, int] = (0, 0)
-    halo: tuple[float, float] = (0.0, 0.0)  # How far before and after a shot, in m, others bear on its multiples.
+    overlap: tuple[float, float] = (0.0, 0.0)  # How far before and after a shot, in m, others bear on its multiples.
 
     @classmethod
     def of(
@@ -85,10 +85,10 @@ class WaterModel:
         limit = min(int(2 * aperture / dx) + EDGE_TAPER, nodes.reach)
         before, after = (min(max(int(side), 0) // 2 + margin, limit) for side in (-lag.min(), lag.max()))
         lags = lag.min() - margin, lag.max() + margin
-        # Those shots get the offsets that the cable lacks from yet others, by reciprocity and as donors.
+        # Those shots get the offsets that the cable lacks from yet others, by reciprocity and as neighbours.
         mirrored = max(-lags[0], 0) * (lag.max() > 0), max(lags[1], 0) * (lag.min() < 0)
-        halo = dx * (np.add((before, after), mirrored) + nodes.donor_reach + nodes.gap // 2 + EDGE_TAPER)
-        reach = aperture, lags, (before, after), tuple(halo) if nodes.banded else (np.inf, np.inf)
+        overlap = dx * (np.add((before, after), mirrored) + nodes.neighbour_reach + nodes.gap // 2 + EDGE_TAPER)
+        reach = aperture, lags, (before, after), tuple(overlap) if nodes.banded else (np.inf, np.inf)
         return cls(floor, sea, spectrum, nodes, one_sided, locally_flat, length, *reach)
 
     def timed(self, data: Any) -> Any:

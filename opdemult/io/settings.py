@@ -13,7 +13,14 @@ from opdemult.io.pieces import PathLike
 from opdemult.io.settings_values import from_toml, to_toml
 from opdemult.io.writing import replacing
 
-VERSION = 1
+VERSION = 2
+# The keys of version 1 that have other names since.
+RENAMED = {
+    "unevenness": "statics",
+    "revival": "reentry",
+    "revival_level": "reentry_level",
+    "revival_period": "reentry_period",
+}
 
 
 def write_settings(path: PathLike, settings: Mapping[str, Any]) -> None:
@@ -37,7 +44,7 @@ def write_settings(path: PathLike, settings: Mapping[str, Any]) -> None:
     >>> from pathlib import Path
     >>> od.io.write_settings("run.toml", {"band": (5, 60.0), "max_stretch": None})
     >>> print(Path("run.toml").read_text())
-    version = 1
+    version = 2
     band = [5, 60.0]
     max_stretch = "none"
     """
@@ -77,7 +84,8 @@ def read_settings(path: PathLike) -> dict[str, Any]:
     text = Path(path).read_text("utf-8-sig", errors="replace")
     try:
         table = _parsed(text)
-        _check_version(table.pop("version", None))
+        _check_version(version := table.pop("version", None))
+        table = _renamed(table) if version == 1 else table
         return {key: from_toml(value, key) for key, value in table.items()}
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from None
@@ -91,6 +99,12 @@ def _parsed(text: str) -> dict[str, Any]:
         above = text.split("\n")[: int(number[1]) if number else None]
         keys = re.findall(r"^\s*([\w.]+)\s*=", "\n".join(above), re.MULTILINE)
         raise ValueError(f"it is not valid TOML{f' at or after {keys[-1]}' if keys else ''}: {error}") from None
+
+
+def _renamed(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {RENAMED.get(key, key): _renamed(item) for key, item in value.items()}
+    return [_renamed(item) for item in value] if isinstance(value, list) else value
 
 
 def _check_version(version: Any) -> None:

@@ -21,12 +21,12 @@ def _tabulate(move: float, time: np.ndarray, slowness: np.ndarray, taps: np.ndar
         squared = time[j] ** 2 + move * slowness[j] ** 2
         if squared <= 0 or time[j] <= 0:
             continue
-        donor = np.sqrt(squared)
-        position = donor - time[0]
+        origin = np.sqrt(squared)
+        position = origin - time[0]
         if not -TAPS // 2 < position < size + TAPS // 2 - 1:
             continue
         whole = int(np.floor(position))
-        phase, gain = int((position - whole) * PHASES + 0.5), min(np.sqrt(donor / max(time[j], 1.0)), LARGEST_GAIN)
+        phase, gain = int((position - whole) * PHASES + 0.5), min(np.sqrt(origin / max(time[j], 1.0)), LARGEST_GAIN)
         for k in range(TAPS):
             taps[k, j] = gain * SINC[phase, k]
         first = whole + TAPS // 2 + 1  # In a trace that has TAPS zeros before it.

@@ -28,10 +28,10 @@ class Schedule:
         Unknowns are left out where their variance is under this multiple of what noise alone would put there.
     saturated : float, optional
         Above this multiple the preconditioner levels off, so that strong and weak events converge alike.
-    revival, revival_level, revival_period : optional
-        Once in `revival_period` passes, an unknown comes back at the share `revival` of its value, if it correlates
-        with the residual beyond `revival_level` of the most that noise would. Without this, a Radon fit of aliased
-        or irregular traces loses weak events for good, and 15 dB.
+    reentry, reentry_level, reentry_period : optional
+        Active-set re-entry. Once in `reentry_period` passes, a dropped unknown comes back at the share `reentry` of
+        its value, if it correlates with the residual beyond `reentry_level` of the most that noise would. Otherwise
+        a Radon fit of aliased or irregular traces would lose weak events for good.
     knee : float, optional
         Where an L1 misfit turns from quadratic to linear, as a fraction of the median residual.
 
@@ -49,17 +49,17 @@ class Schedule:
     momentum: float = 0.6
     dropped: float = 0.1
     saturated: float = 8.0
-    revival: float = 0.15
-    revival_level: float = 0.7
-    revival_period: int = 3
+    reentry: float = 0.15
+    reentry_level: float = 0.7
+    reentry_period: int = 3
     knee: float = 0.7
 
     def __post_init__(self) -> None:
-        for name in "passes", "iterations", "revival_period":
+        for name in "passes", "iterations", "reentry_period":
             checks.count(name, getattr(self, name))
-        for name in "growth", "first_level", "last_level", "dropped", "saturated", "revival_level", "knee":
+        for name in "growth", "first_level", "last_level", "dropped", "saturated", "reentry_level", "knee":
             checks.positive(name, getattr(self, name))
-        for name in "momentum", "revival":
+        for name in "momentum", "reentry":
             checks.number(name, getattr(self, name), minimum=0, maximum=1)
 
 

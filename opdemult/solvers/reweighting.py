@@ -138,7 +138,7 @@ class Reweighting:
             start = embedding.backward(ahead)
         else:
             unit = noise / self.column_norm
-            fit, embedding, variance = self._in_use(self._revived(ahead, trust, unit), unit)
+            fit, embedding, variance = self._in_use(self._reentered(ahead, trust, unit), unit)
             spread = self.xp.sqrt(self.xp.clip(variance, FAINTEST, None))
             scaling = self.xp.where(variance > 0, spread, 0.0) / self.xp.sqrt(1 + variance / schedule.saturated)
             penalty = Penalty(self.column_norm / spread, scaling / self.column_norm)
@@ -152,7 +152,7 @@ class Reweighting:
         self.passes, step = self.passes + 1, self.unknowns - previous
         self.step = None if is_first else step  # The first is a jump from another kind of model.
         # While the schedule sets the noise level, and until dropped unknowns have had their chance, more is to come.
-        is_final = (noise > scheduled) & (self.passes % schedule.revival_period == 0) | (progress == 1)
+        is_final = (noise > scheduled) & (self.passes % schedule.reentry_period == 0) | (progress == 1)
         if not may(is_final):
             return run, np.inf
         size = norm(previous)
@@ -187,19 +187,19 @@ class Reweighting:
     def _iterations(self, progress: float) -> int:
         return max(round(self.schedule.iterations * self.schedule.growth ** (progress - 1)), 1)
 
-    def _revived(self, unknowns: Array, trust: Operator | None, unit: Number) -> Array:
+    def _reentered(self, unknowns: Array, trust: Operator | None, unit: Number) -> Array:
         """Add a share of each unknown that correlates with the residual more than noise would, in some passes."""
-        if (self.passes + 1) % self.schedule.revival_period:
+        if (self.passes + 1) % self.schedule.reentry_period:
             return unknowns
         fit, embedding = self._whole
         residual = self.residual if trust is None else forward(trust, forward(trust, self.residual))
-        limit = self.schedule.revival_level * float(2 * np.log(self.problem.n_unknowns + 1)) ** 0.5 * unit
+        limit = self.schedule.reentry_level * float(2 * np.log(self.problem.n_unknowns + 1)) ** 0.5 * unit
         value = adjoint(fit, residual / (self.column_norm * limit) / self.column_norm)
         if not self.problem.on_device:  # Few are strong, so the rest is left alone.
             strong = np.flatnonzero(abs(value) > 1)
             value, embedding = value[strong], Embedding(embedding.index[strong], unknowns.size, dtype=value.dtype)
         excess = value - value / self.xp.clip(abs(value), 1, None)
-        return vectors.scale_and_add(embedding.forward(excess), self.schedule.revival * limit, unknowns)
+        return vectors.scale_and_add(embedding.forward(excess), self.schedule.reentry * limit, unknowns)
 
     def _in_use(self, evidence: Array, unit: Number) -> tuple[Operator, Any, Array]:
         """Return the operator on the unknowns that stay in, their places, and their variances in ``unit**2``."""

@@ -9,7 +9,7 @@ from opdemult.core.threads import run_in_blocks
 from opdemult.solvers.priors import Prior
 from opdemult.solvers.reweighting import FAINTEST
 
-PILOTS = 48  # Systems from which the shared weights are learnt. More change the result by a few tenths of a dB.
+DESIGN_SYSTEMS = 48  # Systems from which the shared weights are learnt. More change the result by a few tenths of a dB.
 BLOCK = 64  # Systems that are solved together, and stay in the cache.
 
 
@@ -28,15 +28,15 @@ def jointly_sparse(column: np.ndarray, right: np.ndarray, power: np.ndarray, n_d
 
     rounding = size * np.finfo(right.dtype).eps  # Less damping than this is lost in T.
 
-    pilots = slice(None, None, max(n_systems // PILOTS, 1))
-    model, history = np.zeros_like(right[pilots]), [1.0]
-    strength, mean_power = np.full(size, 1 / size, power.dtype), power[pilots].mean()
+    design = slice(None, None, max(n_systems // DESIGN_SYSTEMS, 1))
+    model, history = np.zeros_like(right[design]), [1.0]
+    strength, mean_power = np.full(size, 1 / size, power.dtype), power[design].mean()
     for level in np.geomspace(schedule.first_level, schedule.last_level, schedule.passes):
         noise = prior.noise_factor * max(level, min(history) if len(history) > 1 else 0)
         variance = ((n_data * strength / noise**2) ** prior.sparseness + FAINTEST).astype(power.dtype)
         weights = 1 / variance + rounding, variance / (1 + variance / schedule.saturated)
-        model = _solve(spectrum[pilots], right[pilots], model, *weights, schedule.iterations)
-        explained = _dots(model, 2 * right[pilots] - _times(spectrum[pilots], model)).mean()
+        model = _solve(spectrum[design], right[design], model, *weights, schedule.iterations)
+        explained = _dots(model, 2 * right[design] - _times(spectrum[design], model)).mean()
         history.append(max(1 - explained / mean_power, 0) ** 0.5)
         strength = np.square(np.abs(model)).mean(axis=0) / mean_power
 

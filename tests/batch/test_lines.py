@@ -13,7 +13,7 @@ from tests.batch.conftest import STREAMER_SHOTS
 
 
 def flow(shots):
-    """One pass of each kind: a sum, blocks with a halo, and CMPs, with a mute that later passes must see."""
+    """One pass of each kind: a sum, blocks with an overlap, and CMPs, with a mute that later passes must see."""
 
     def mix(block):
         mixed = block.data + np.roll(block.data, 1, axis=0) * (block.source_x > 0)[:, None, None]
@@ -25,7 +25,7 @@ def flow(shots):
         return gather.with_data(original.data + (gather.data * gather.live).sum(axis=0) * gather.offset[:, None])
 
     total = sum(shots.collect(lambda block: np.abs(block.data).sum(dtype=float), block=16))
-    return shots.map(mix, halo=25, block=16).map_gathers(add_stack, shots)
+    return shots.map(mix, overlap=25, block=16).map_gathers(add_stack, shots)
 
 
 def by_hand(line):
@@ -58,13 +58,15 @@ def test_a_file_gives_the_answer_in_memory(streamer, tmp_path, request, where):
 def test_blocks_follow_the_positions_of_shots_in_any_order():
     x = np.array([50.0, 0, 125, 75, 25, 100])
     line = od.ShotLine(x[:, None, None] + np.ones((6, 2, 3)), dt=0.004, source_x=x, receiver_x=[0, 25])
-    seen = od.Shots(line).collect(lambda block, own: (block.source_x, block.source_x[own]), halo=25, block=3, own=True)
+    seen = od.Shots(line).collect(
+        lambda block, own: (block.source_x, block.source_x[own]), overlap=25, block=3, own=True
+    )
     assert [[part.tolist() for part in pair] for pair in seen] == [
         [[0, 25, 50, 75], [0, 25, 50]],
         [[50, 75, 100, 125], [75, 100, 125]],
     ]
-    assert od.Shots(line).collect(len, halo=(50, 0), block=2) == [2, 4, 4]
-    doubled = od.Shots(line).map(lambda block, own: 2 * block[own], halo=25, block=3, own=True)
+    assert od.Shots(line).collect(len, overlap=(50, 0), block=2) == [2, 4, 4]
+    doubled = od.Shots(line).map(lambda block, own: 2 * block[own], overlap=25, block=3, own=True)
     assert np.array_equal(doubled.read().data, 2 * line.data)
 
 
@@ -95,9 +97,9 @@ class Share:
     total: float
 
 
-def three_passes(shots, factor=2, halo=0, wrap=Share):
+def three_passes(shots, factor=2, overlap=0, wrap=Share):
     total = sum(share.total for share in shots.collect(lambda part: wrap(noted("sum", part).data.sum())))
-    first = shots.map(lambda part: noted("first", part) / total, halo=halo)
+    first = shots.map(lambda part: noted("first", part) / total, overlap=overlap)
     return first.map(lambda part: noted("second", part) * total * factor)
 
 
@@ -128,7 +130,7 @@ def test_only_the_very_same_pass_is_reused(interrupted):
 
 
 def test_a_pass_in_other_blocks_is_done_again_with_those_that_read_it(interrupted):
-    assert interrupted(partial(three_passes, halo=25)) == [0, 7, 7]  # As many blocks, so a count would not tell.
+    assert interrupted(partial(three_passes, overlap=25)) == [0, 7, 7]  # As many blocks, so a count would not tell.
 
 
 def test_a_pass_that_is_put_before_the_others_does_not_take_their_results(interrupted):
@@ -167,7 +169,7 @@ def test_passes_that_are_not_asked_for_make_room_on_a_full_disk(interrupted, tmp
     monkeypatch.setattr("shutil.disk_usage", usage)
     with pytest.raises(OSError, match="a pass needs"):
         interrupted(lambda shots: three_passes(shots).map(lambda part: part))
-    assert interrupted(partial(three_passes, halo=25)) == [0, 7, 7]
+    assert interrupted(partial(three_passes, overlap=25)) == [0, 7, 7]
 
 
 def test_a_run_continued_under_another_memory_limit(streamer, tmp_path, monkeypatch):

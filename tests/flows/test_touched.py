@@ -96,7 +96,7 @@ def test_picks_follow_salt():
 def test_a_given_sea_keeps_its_ghosts_and_tow_depths():
     sea = od.Sea(DEPTH, 1500, 0.0, True, 0.0, ghosts="one", source_depth=5.0, receiver_depth=9.0)
     done = od.demultiple(earth()[0], sea=sea, velocity=earth()[2], radon=False, statics=False)
-    alone = od.srme(earth()[0], sea=sea, velocity=earth()[2], unevenness=False)
+    alone = od.srme(earth()[0], sea=sea, velocity=earth()[2], statics=False)
     assert [done.settings[name] for name in ("ghosts", "source_depth", "receiver_depth")] == ["one", 5, 9]
     assert score(alone.signal, done.signal) > 60
 

@@ -104,7 +104,14 @@ def test_a_file_of_version_1_opens_however_it_was_saved(path, saved):
 
 def test_the_text_is_short_and_has_no_defaults(path):
     od.io.write_settings(path, STORED)
-    assert path.read_text() == VERSION_1
+    assert path.read_text() == VERSION_1.replace("version = 1", "version = 2")
+
+
+def test_the_keys_of_version_1_take_their_present_names(path):
+    schedule = '{class = "Schedule", revival = 0.2, revival_level = 0.5, revival_period = 4}'
+    path.write_text(f'version = 1\nunevenness = false\npriors = [{{class = "Prior", schedule = {schedule}}}]\n')
+    prior = od.solvers.Prior(schedule=od.solvers.Schedule(reentry=0.2, reentry_level=0.5, reentry_period=4))
+    assert state(od.io.read_settings(path)) == state({"statics": False, "priors": (prior,)})
 
 
 names = st.text("abc é.", min_size=1) | st.integers(-5, 5)
@@ -184,7 +191,7 @@ def test_what_cannot_be_stored_is_named_and_nothing_is_written(path, settings, k
     ("old", "new", "said"),
     [
         ("version = 1\n", "", "version is missing"),
-        ("version = 1", "version = 2", "version is 2"),
+        ("version = 1", "version = 3", "version is 3"),
         ("version = 1", 'version = "one"', "version must be"),
         ('"sparse"', "sparse", "after method: .* line 2"),
         ("0.6]", "0.6", "after m"),

@@ -36,10 +36,10 @@ def swell_of(gather: Gather) -> np.ndarray:
 
 def line_faults(shots: Shots) -> np.ndarray:
     """Return the faults of each trace, which it may share with its channel or its shot."""
-    halo = 2 * AROUND * usual_step(np.unique(shots.source_x))
+    overlap = 2 * AROUND * usual_step(np.unique(shots.source_x))
     nearer = np.argsort(np.abs(shots.offset).mean(axis=0), kind="stable")[: max(shots.shape[1] // 2, CHANNELS)]
     voters = np.unique(nearer[np.linspace(0, nearer.size - 1, CHANNELS).astype(int)])
-    blocks = shots.collect(partial(_block_faults, voters), halo=halo, own=True, label="editing")
+    blocks = shots.collect(partial(_block_faults, voters), overlap=overlap, own=True, label="editing")
     traces, by_shot = (np.concatenate(part) for part in zip(*blocks))
     by_channel = _voted(around(traces, RUN))
     # A gain near the limit is found on only some shots, and is better left to the channel's statics on all.

@@ -38,7 +38,7 @@ def closed_loop_srme(
     length: float | None = None,
     band: tuple[float, float] | None = None,
     grid: LineGrid | float | None = None,
-    unevenness: ShotStatics | bool = True,
+    statics: ShotStatics | bool = True,
     at: Any = None,
     start_time: StartTime = None,
     progress: bool = False,
@@ -54,7 +54,7 @@ def closed_loop_srme(
         A marine line without its direct wave. `Shots` are taken block by block, and only their signal is returned.
     sea, water_depth, water_velocity, time_zero, point_source, gain_power, ghosts : optional
         As in `srme`.
-    primaries, passes, tolerance, length, band, grid, unevenness, at, start_time, progress : optional
+    primaries, passes, tolerance, length, band, grid, statics, at, start_time, progress : optional
         As in `srme`.
 
     Returns
@@ -86,7 +86,7 @@ def closed_loop_srme(
     sea = Sea.of(sea, water_depth=water_depth, water_velocity=water_velocity, time_zero=time_zero)
     sea = Sea.of(sea, point_source=point_source, gain_power=gain_power, ghosts=ghosts)
     options: dict[str, Any] = {"passes": passes, "tolerance": tolerance, "length": length, "band": band, "grid": grid}
-    options |= {"unevenness": unevenness, "at": at, "start_time": start_time}
+    options |= {"statics": statics, "at": at, "start_time": start_time}
     result = srme(line, sea=sea, primaries=primaries, progress=progress, **options)
     if isinstance(line, Shots):
         return result

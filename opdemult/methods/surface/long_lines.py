@@ -1,4 +1,4 @@
-"""Lines of any length: what holds for the whole line is settled first, and then each block needs only its halo."""
+"""Lines of any length: what holds for the whole line is settled first, and then each block needs only its overlap."""
 
 from dataclasses import replace
 from functools import partial
@@ -30,7 +30,7 @@ DESIGN_SAMPLES = 2e7  # Filters that have seen only the near channels let guided
 def remove_over_line(
     shots: Shots, s: SurfaceSettings, passes: Passes, first: Shots | None, start_time: StartTime
 ) -> Shots:
-    """Return a line without its multiples. The evened line is a pass of its own, or each halo would be held twice."""
+    """Return a line without its multiples. Statics take a pass of their own, or overlaps would be held twice."""
     if passes.operator is not None:
         raise ValueError("operator is for data in memory; a line that is taken block by block builds its own")
     aperture, t0 = aperture_of(shots, s), shots.t0 - (s.sea.time_zero or 0)
@@ -87,7 +87,7 @@ def shots_near(line: ShotLine, at: Any, aperture: Aperture) -> tuple[Any, Any]:
         raise ValueError(f"at must be a slice or a mask of the line's {wanted.size} shots: {error}") from None
     if not wanted.any():
         raise ValueError("at selects no shot")
-    (before, after), x = aperture.halo(of_primaries=True), line.source_x
+    (before, after), x = aperture.overlap(of_primaries=True), line.source_x
     near = np.flatnonzero((x >= x[wanted].min() - before) & (x <= x[wanted].max() + after))
     return wanted, slice(near[0], near[-1] + 1) if np.ptp(near) < near.size else near
 
@@ -95,20 +95,20 @@ def shots_near(line: ShotLine, at: Any, aperture: Aperture) -> tuple[Any, Any]:
 def blocks_for(shots: Shots, aperture: Aperture, name: str, *, whole: bool = False) -> dict[str, Any]:
     """Return the options of `Shots.map` that fit the memory, or refuse if even a few shots would not."""
     if _fits(shots) and (whole or not aperture.grid.banded):
-        return {"halo": np.inf, "block": shots.shape[0], "own": True, "label": name}
+        return {"overlap": np.inf, "block": shots.shape[0], "own": True, "label": name}
     interval, n_shots = aperture.grid.spacing * aperture.grid.shot_step, shots.shape[0]
-    read, cleaned = (sum(aperture.halo(of_primaries=flag)) / interval for flag in (False, True))
+    read, cleaned = (sum(aperture.overlap(of_primaries=flag)) / interval for flag in (False, True))
 
     def needed(size: int) -> float:
         held = COPIES[0] * min(size + read, n_shots) + COPIES[1] * min(size + cleaned, n_shots)
         return held * shots.shape[1] * shots.n_samples * shots.dtype.itemsize
 
-    size = shots.block or block_size(shots.source_x, shots.shape[1] * shots.n_samples, aperture.halo())
+    size = shots.block or block_size(shots.source_x, shots.shape[1] * shots.n_samples, aperture.overlap())
     while not shots.block and size > TILE and needed(size) > FOR_SHOTS * memory_limit():
         size = max(3 * size // 4, TILE)
-    work = f"{name} of {min(size, n_shots)} shots with their halo"
+    work = f"{name} of {min(size, n_shots)} shots with their overlap"
     require_memory(needed(size), work, "drop the far channels or resample in time")
-    return {"halo": aperture.halo(), "block": size, "own": True, "label": name}
+    return {"overlap": aperture.overlap(), "block": size, "own": True, "label": name}
 
 
 def _seen(s: SurfaceSettings, block: ShotLine) -> ShotLine:

@@ -48,7 +48,7 @@ def srme(
     primaries: Data | None = None,
     wavelet: Wavelet = None,
     bubble: ArrayLike | None = None,
-    unevenness: ShotStatics | bool = True,
+    statics: ShotStatics | bool = True,
     terms: Terms | None = None,
     passes: int | None = None,
     tolerance: float = 0.003,
@@ -99,7 +99,7 @@ def srme(
     bubble : array_like, optional
         The air gun's echoes as a filter that starts with 1. They are taken out for the passes, and stay in the signal.
         By default they are measured.
-    unevenness : bool or processing.ShotStatics, optional
+    statics : bool or processing.ShotStatics, optional
         Allow for errors in gain and timing: of a gather's traces, or of a line's shots and channels. They stay in the
         signal. A survey is not evened out.
     terms : settings.Terms, optional
@@ -190,7 +190,7 @@ def srme(
         )
 
     usable: Any = line if isinstance(line, Shots) else edited(line, offsets=True)
-    given |= {"velocity": velocity, "wavelet": wavelet, "bubble": bubble, "statics": unevenness, "terms": terms}
+    given |= {"velocity": velocity, "wavelet": wavelet, "bubble": bubble, "statics": statics, "terms": terms}
     s = surface_settings(usable, sea, as_recorded=operator is not None, **given)
     if isinstance(line, Shots):
         return remove_over_line(line, s, scheme, first, start_time)
@@ -201,7 +201,7 @@ def srme(
     near = near if known or match else slice(None)  # A short line's filters are fitted on all of it.
     fit = scheme.run(data[near], s, None if start is None else start[near], data, known)  # P = D - a * (P K D)
 
-    settings = chosen(**s.keywords, unevenness=unevenness, **scheme.keywords, start_time=times)
+    settings = chosen(**s.keywords, statics=statics, **scheme.keywords, start_time=times)
     settings |= {} if at is None else {"at": at}
     times = None if times is None else times[wanted]
     own = (line, slice(None)) if at is None else (line[wanted], wanted[near])  # type: ignore[index]

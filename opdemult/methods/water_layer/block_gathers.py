@@ -12,13 +12,15 @@ from opdemult.operators.base import FunctionOperator, product
 from opdemult.operators.wavefield.gridding import Back, Onto
 
 
-def blocks_of(grid: Grid, runs: Sequence[Any], halo: tuple[int, int]) -> list[Block]:
+def blocks_of(grid: Grid, runs: Sequence[Any], overlap: tuple[int, int]) -> list[Block]:
     """Return the rows of each run of recorded shots, in rising order. A row that two runs share goes to the first."""
     blocks, stop = [], 0
     for rows in (grid.place[0][run] for run in runs):
         start, stop = max(int(rows.min()), stop), int(rows.max()) + 1
         if start < stop:
-            blocks.append(Block(slice(start, stop), slice(max(start - halo[0], 0), min(stop + halo[1], len(grid.x)))))
+            blocks.append(
+                Block(slice(start, stop), slice(max(start - overlap[0], 0), min(stop + overlap[1], len(grid.x))))
+            )
     return blocks
 
 

@@ -169,7 +169,9 @@ def water_layer_demultiple(
         def of_block(block: ShotLine, own: slice) -> Separation:
             return separate(block, edited(block), [own])
 
-        return data.map(of_block, halo=water.halo, block=min(size, data.block or size), own=True, label="water layer")
+        return data.map(
+            of_block, overlap=water.overlap, block=min(size, data.block or size), own=True, label="water layer"
+        )
     return separate(data, usable, [run.shots for run in shot_blocks(usable.source_x, size, 0)], progress=progress)
 
 

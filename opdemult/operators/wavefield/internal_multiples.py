@@ -24,7 +24,7 @@ from opdemult.operators.filters.fourier import FourierFilter
 from opdemult.operators.wavefield.gridding import Blockwise, Onto
 from opdemult.operators.wavefield.multidimensional import MultidimensionalConvolution
 
-# Arrays of a block's size, with its halo, that the two kernels and their spectra take at the peak.
+# Arrays of a block's size, with its overlap, that the two kernels and their spectra take at the peak.
 COPIES = 6
 
 
@@ -106,14 +106,14 @@ def _trace_legs(upper: np.ndarray, lower: np.ndarray) -> Operator:
 
 def _line_legs(grid: Grid, upper: np.ndarray, lower: np.ndarray, sea: Sea) -> Operator:
     line, (n_nodes, width) = grid.data, grid.offset.shape
-    row, halo = COPIES * width * line.n_samples * line.dtype.itemsize, grid.reach if grid.banded else n_nodes
-    size = max(int(memory_budget() / row) - 2 * halo, halo)
+    row, overlap = COPIES * width * line.n_samples * line.dtype.itemsize, grid.reach if grid.banded else n_nodes
+    size = max(int(memory_budget() / row) - 2 * overlap, overlap)
     way_out = "give a wider grid, or cut the record or the far offsets"
-    require_memory(row * min(size + 2 * halo, n_nodes), f"a prediction over {width} surface positions", way_out)
+    require_memory(row * min(size + 2 * overlap, n_nodes), f"a prediction over {width} surface positions", way_out)
     band = 0, highest_frequency(line.data, line.dt)
     # The recording delay enters once with each sign.
     axes = {"dt": line.dt, "dx": grid.spacing, "banded": grid.banded, "band": band, "wavenumber_filter": sea.obliquity}
-    return Blockwise(grid, grid.blocks(size, halo), partial(_block_legs, grid, upper, lower, axes))
+    return Blockwise(grid, grid.blocks(size, overlap), partial(_block_legs, grid, upper, lower, axes))
 
 
 def _block_legs(grid: Grid, upper: np.ndarray, lower: np.ndarray, axes: dict[str, Any], block: Block) -> Operator:

@@ -30,8 +30,8 @@ from opdemult.operators.wavefield.phase_shift import PhaseShift
 from opdemult.operators.wavefield.spreading import Spreading
 from opdemult.operators.wavefield.water_layer import WaterLayer
 
-# At the peak a block holds so many copies of its grid with the halo, of its own rows, and of its recorded shots.
-WITH_HALO, OWN, RECORDED = 4, 3, 3
+# At the peak a block holds so many copies of its grid with the overlap, of its own rows, and of its recorded shots.
+WITH_OVERLAP, OWN, RECORDED = 4, 3, 3
 
 
 class WaterLayerMultiples(Product):
@@ -106,7 +106,7 @@ class WaterTerms(Operator):
         shape, self._kept = (*receiver_x.shape, data.n_samples), Block(block.own, rows).kept
         own = (1 if water.one_sided else 3, block.own.stop - block.own.start, *shape[1:])
         require_memory(
-            (WITH_HALO * shape[0] + OWN * own[1]) * np.prod(shape[1:], dtype=float) * data.dtype.itemsize,
+            (WITH_OVERLAP * shape[0] + OWN * own[1]) * np.prod(shape[1:], dtype=float) * data.dtype.itemsize,
             "a grid of {} x {} traces of {} samples".format(*shape),
             "give a wider grid, resample in time, or cut the record or the far offsets",
         )
@@ -196,19 +196,21 @@ def conditioning(data: Gather | ShotLine, water: WaterModel) -> tuple[Operator, 
 
 
 def blocks(grid: Grid, water: WaterModel) -> Iterator[Block]:
-    """Yield blocks that fit the memory budget, where that leaves them no smaller than their halos."""
-    row = (WITH_HALO + OWN) * grid.offset[0, water.columns(grid)].size * grid.data.n_samples * grid.data.dtype.itemsize
+    """Yield blocks that fit the memory budget, where that leaves them no smaller than their overlaps."""
+    row = (
+        (WITH_OVERLAP + OWN) * grid.offset[0, water.columns(grid)].size * grid.data.n_samples * grid.data.dtype.itemsize
+    )
     return grid.blocks(max(int(memory_budget() / row) - sum(water.beside), sum(water.beside), 1), water.beside)
 
 
 def most_shots(line: ShotLine | Shots, water: WaterModel) -> int:
-    """Return how many shots a block can have within the memory limit. With too few, the halo would be all the work."""
+    """Return how many shots a block can have within the memory limit. With too few, all the work is overlap."""
     grid, trace = cast(LineGrid, water.grid), line.n_samples * line.dtype.itemsize
     if not grid.banded:  # Every block holds the whole grid.
         return line.shape[0]
     row, shot = (water.lags[1] - water.lags[0] + 1) * trace, RECORDED * line.shape[1] * trace
-    halo = WITH_HALO * sum(water.beside) * row + sum(water.halo) / (grid.spacing * grid.shot_step) * shot
-    fitting = (memory_limit() - halo) / ((WITH_HALO + OWN) * grid.shot_step * row + shot)
+    overlap = WITH_OVERLAP * sum(water.beside) * row + sum(water.overlap) / (grid.spacing * grid.shot_step) * shot
+    fitting = (memory_limit() - overlap) / ((WITH_OVERLAP + OWN) * grid.shot_step * row + shot)
     return int(max(fitting, sum(water.beside) / grid.shot_step / 8, 1))
 
 
@@ -223,6 +225,6 @@ def _mixed(matrix: np.ndarray, terms: Array) -> Array:
 
 
 def _filled_rows(filled: np.ndarray, block: Block) -> slice:
-    """Return a block with its halo, less the empty rows beyond the ends of the line."""
+    """Return a block with its overlap, less the empty rows beyond the ends of the line."""
     used = block.under.start + np.flatnonzero(filled[block.under].any(axis=1))
     return slice(used.min(initial=block.own.start), used.max(initial=block.own.stop - 1) + 1)

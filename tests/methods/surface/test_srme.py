@@ -144,7 +144,7 @@ def test_uneven_shots_and_channels_are_allowed_for():
     response = shot * (1 + 0.05 * rng.standard_normal((36, 1)))
     line, truth = (part.with_data(np.fft.irfft(np.fft.rfft(part.data, 160) * response)[..., :130]) for part in lines())
     result = od.srme(line)
-    assert quality(truth, result.signal) > quality(truth, od.srme(line, unevenness=False).signal) + 3
+    assert quality(truth, result.signal) > quality(truth, od.srme(line, statics=False).signal) + 3
     assert snr(result.noise.data, result.noise_operator @ result.model) > 80
     assert snr(result.signal.data[40:45], od.srme(line, at=np.s_[40:45], **result.settings).signal.data) > 60
 
@@ -215,7 +215,7 @@ def test_a_line_that_exceeds_the_memory_is_refused_whole_and_done_in_blocks(monk
         monkeypatch.setenv("OPDEMULT_MEMORY", limit)
         assert snr(whole, od.srme(od.Shots(line), **options).read().data) > 70
     monkeypatch.setenv("OPDEMULT_MEMORY", "2M")
-    with pytest.raises(ValueError, match="with their halo needs about"):
+    with pytest.raises(ValueError, match="with their overlap needs about"):
         od.srme(od.Shots(line), point_source=False)
 
 
@@ -261,7 +261,7 @@ def test_parts_of_a_line_give_the_answer_of_the_whole():
     line = uneven_line()
     whole = od.predict_surface_multiples(line, point_source=False).data
     grid = od.processing.LineGrid.fit(line.source_x, line.receiver_x)
-    margin = grid.spacing * (grid.reach + grid.donor_reach + grid.gap // 2 + 2)
+    margin = grid.spacing * (grid.reach + grid.neighbour_reach + grid.gap // 2 + 2)
     for block in np.array_split(np.arange(67), 8):
         read = np.abs(line.source_x[:, None] - line.source_x[block]).min(axis=1) <= margin
         part = od.predict_surface_multiples(like(line, line.data[read], read), grid=grid, point_source=False)

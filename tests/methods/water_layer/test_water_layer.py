@@ -285,7 +285,7 @@ def test_the_callers_solver_fits_the_filters():
 
 
 @pytest.mark.parametrize("lag", [np.arange(3, 16), np.r_[-9:-2, 3:14]], ids=["pushed", "split"])
-def test_a_block_needs_only_its_halo_and_shrinks_to_the_memory(monkeypatch, lag):
+def test_a_block_needs_only_its_overlap_and_shrinks_to_the_memory(monkeypatch, lag):
     monkeypatch.setenv("OPDEMULT_MEMORY", "6M")
     x = 25.0 * np.arange(130)
     line = od.synthetic.layered_line(

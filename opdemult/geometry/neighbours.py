@@ -14,12 +14,12 @@ SIDE = 2
 CLOSE = 1 / 16  # Of a node. A trace that is nearer to its place is taken to stand there.
 
 
-def donor_weights(recorded: np.ndarray, n_traces: int, grid: LineGrid) -> scipy.sparse.csr_array:
+def neighbour_weights(recorded: np.ndarray, n_traces: int, grid: LineGrid) -> scipy.sparse.csr_array:
     """Return the weight of each recorded trace (columns) in each cell of the flattened table (rows).
 
     `recorded` holds the number of the trace in each cell, or -1. A missing trace is interpolated among those of the
     same offset. Failing that, it is interpolated in a shot or receiver gather, and last of all extrapolated from longer
-    offsets at the same midpoint. Donors at other offsets need a moveout correction.
+    offsets at the same midpoint. Neighbours at other offsets need a moveout correction.
     """
     n_nodes = len(recorded)
     cell, exact = np.arange(recorded.size).reshape(recorded.shape), np.flatnonzero(recorded >= 0)
@@ -30,7 +30,9 @@ def donor_weights(recorded: np.ndarray, n_traces: int, grid: LineGrid) -> scipy.
 
     # Beyond the last shot the nearest trace is repeated, only as far as the near offsets need it.
     repeat = grid.gap // 2 + grid.shot_step - 1
-    weights += _interpolation(by_left_end.T, _held(weights), SIDE * grid.shot_step, grid.donor_reach, repeat) @ weights
+    weights += (
+        _interpolation(by_left_end.T, _held(weights), SIDE * grid.shot_step, grid.neighbour_reach, repeat) @ weights
+    )
     weights += _continuation(by_left_end.T, _held(weights), np.divide(grid.alike, grid.spacing)) @ weights
 
     lengths = np.flatnonzero((recorded >= 0).any(axis=0))
@@ -52,16 +54,16 @@ def lateral_weights(
     It is a parabola through the trace and a `usable` neighbour on each side, or a line if there is only one.
     """
     moved = np.flatnonzero(np.abs(shift) > CLOSE)
-    key = section * (np.ptp(place) + 4.0 * grid.donor_reach) + place
-    donors = np.flatnonzero(usable)[np.argsort(key[usable], kind="stable")]
+    key = section * (np.ptp(place) + 4.0 * grid.neighbour_reach) + place
+    candidates = np.flatnonzero(usable)[np.argsort(key[usable], kind="stable")]
     weights = scipy.sparse.eye_array(key.size, format="csr")
-    if not moved.size or not donors.size:
+    if not moved.size or not candidates.size:
         return weights
     # A neighbour that is very near would say more of the noise than of the slope.
-    sides = np.searchsorted(key[donors], key[moved] + np.array([[-0.6], [0.6]]) * grid.shot_step) - [[1], [0]]
-    neighbour = donors[sides.clip(0, donors.size - 1)]
+    sides = np.searchsorted(key[candidates], key[moved] + np.array([[-0.6], [0.6]]) * grid.shot_step) - [[1], [0]]
+    neighbour = candidates[sides.clip(0, candidates.size - 1)]
     x, to = key[neighbour] - key[moved], shift[moved]
-    used = (x * [[-1], [1]] > 0.5 * grid.shot_step) & (np.abs(x) <= grid.donor_reach)
+    used = (x * [[-1], [1]] > 0.5 * grid.shot_step) & (np.abs(x) <= grid.neighbour_reach)
     x = np.where(used, x, [[-1.0], [1.0]])
     share = used * to / x * np.where(used[::-1], (to - x[::-1]) / (x - x[::-1]), 1)
     terms = np.r_[share.ravel(), -share.sum(axis=0)], (np.tile(moved, 3), np.r_[neighbour.ravel(), moved])
@@ -128,7 +130,7 @@ def _extrapolation(known: np.ndarray, gap: int) -> scipy.sparse.csr_array:
     target = np.flatnonzero(filled & ~known)
     first = source.ravel()[target]
     left, length = np.divmod(first, width)
-    # The second donor has twice the squared offset of the first, so that noise grows little more than twofold.
+    # The second neighbour has twice the squared offset of the first, so that noise grows little more than twofold.
     out = np.maximum(np.rint((np.sqrt(2) - 1) * length / 2).astype(int), 1)
     second = np.where((left >= out) & (length + 2 * out < width), first - out * width + 2 * out, first)
     slope = (length**2 - (target % width) ** 2) / ((length + 2 * out) ** 2 - length**2) * known.ravel()[second]

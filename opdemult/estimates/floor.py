@@ -19,8 +19,8 @@ def floor_odds(near: NearTraces) -> np.ndarray:
     arrival = np.hypot(vertical, near.nearest)
     unseen = UNSEEN - np.log1p(vertical / near.period)  # Among more lags, more echoes stand out by chance.
     total = np.where(arrival < near.hidden_until - PEAK[0] * near.period, 0, unseen)
-    for time, chance in zip(times[odds > unseen[-1]], odds[odds > unseen[-1]]):
-        total = np.maximum(total, chance + _timing(time - arrival, near.period))
+    for time, own_odds in zip(times[odds > unseen[-1]], odds[odds > unseen[-1]]):
+        total = np.maximum(total, own_odds + _timing(time - arrival, near.period))
     total += near.echoes
     if stated := header_time(near):
         chosen = HEADER + np.log1p(vertical[-1] / near.period)  # The headers name one of so many distinct times.

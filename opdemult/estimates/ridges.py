@@ -11,7 +11,7 @@ from opdemult.processing.velocity.picking import best_path, vertex
 
 PICK_ERROR = 0.005  # Of a good pick, as a fraction.
 RESOLVED = 0.06  # Velocities that differ by this fraction are those of different events.
-CHANCE = 0.06  # The most background that a pick must beat twice. More comes from lack of moveout, and not from noise.
+CHANCE = 0.06  # The most semblance that is put down to noise. A higher background comes from lack of moveout.
 
 
 @dataclass(frozen=True, eq=False)

@@ -97,7 +97,7 @@ class StagedMatch:
         return np.eye(len(terms))[:, used] @ found
 
     def _first_inverse(self, data: np.ndarray, product: np.ndarray, lags: np.ndarray) -> np.ndarray:
-        """Return a short filter about the wavelet's lag, or zeros if chance would explain as much."""
+        """Return a short filter about the wavelet's lag, or zeros if its fit is not significant."""
         near, misfit = lags[np.abs(lags - self._best_lag(data, product, lags)) <= self._pulse], self.misfit
         taps = self._inverse(data, product, near, data)
         parts = data, data - _through(taps, product)

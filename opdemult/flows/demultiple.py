@@ -73,20 +73,20 @@ def demultiple(
     velocity : float, Velocity or VelocityField, optional
         The primaries' stacking velocity in m/s. By default `processing.estimate_velocity`.
     sea : Sea, optional
-        What is known of the water. The rest is measured, as by `processing.estimate_sea`.
+        {sea}
     water_depth : float, (array_like, array_like) or dict of int to float, optional
         In m, or zero on land. A line takes the pair (x, depth), and a dict holds the depth at some CDP numbers. Like
         the next seven, it replaces that field of `sea`.
     water_velocity : float, optional
         In m/s.
     time_zero : float, optional
-        When the source fired, in s.
+        {time_zero}
     point_source : bool, optional
-        Whether the waves spread in three dimensions, as in the field.
+        {point_source}
     gain_power : float, optional
-        The power of time by which the data have been multiplied.
+        {gain_power}
     ghosts : {True, "one", False}, optional
-        Whether the source and receiver ghosts are still in the data: both, which is the default, one or neither.
+        {ghosts}
     source_depth, receiver_depth : float, optional
         The tow depths in m. By default from the headers.
     offset_shift : float, optional
@@ -109,7 +109,7 @@ def demultiple(
     moveout : (float, float), optional
         The range of residual moveout in s. By default `processing.estimate_moveout`.
     reference_offset : float, optional
-        The offset in m at which moveout is measured. By default the largest.
+        {reference_offset}
     cut : float, array_like or callable, optional
         Moveout in s above which an event is a multiple. By default `processing.estimate_cut`.
     start_time : float, array_like or callable, optional
@@ -126,7 +126,7 @@ def demultiple(
         On a line, also remove the receiver ghost. This changes the wavelet, and takes longer than all the rest.
     radon : bool, optional
         End with Radon, which on a line runs on the CMPs. By default wherever there is the fold and the moveout for
-        it, and on a line if it finds enough in a few trial CMPs.
+        it.
     progress : bool, optional
         On a line, print each choice, and show a bar for each pass.
 

@@ -9,8 +9,7 @@ import scipy.sparse
 
 from opdemult.geometry.line_grid import LineGrid
 
-# Neighbours on each side of an interpolated trace: a cubic. Three gained nothing.
-SIDE = 2
+SIDE = 2  # Neighbours on each side of an interpolated trace, which make a cubic.
 CLOSE = 1 / 16  # Of a node. A trace that is nearer to its place is taken to stand there.
 
 

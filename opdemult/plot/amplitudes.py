@@ -19,7 +19,7 @@ def avo(fit: AVO, *, power: float | None = None, title: str | None = None) -> Fi
     fit : qc.AVO
         What `qc.avo` returned. Times with an unusually narrow range of angles are left blank.
     power : float, optional
-        Gain the picture by this power of time; see `gather`.
+        {plot_power}
     title : str, optional
         A title over the whole figure.
 

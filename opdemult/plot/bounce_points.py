@@ -19,7 +19,7 @@ def contributions(survey: Survey, trace: int, *, ax: Axes | None = None, **optio
     trace : int
         The index of the trace.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure.
+        {ax}
     **options
         Those of `processing.multiple_contributions`, such as ``aperture``.
 

@@ -23,7 +23,7 @@ def fold(data: ShotLine | Survey | Gather | ArrayLike, *, ax: Axes | None = None
         Traces, which are binned if their ``cdp`` header is empty, or the CMP number of each trace. A survey gives a
         map of all its traces on a fitted grid.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure.
+        {ax}
     title : str, optional
         A title.
 

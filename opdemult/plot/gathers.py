@@ -49,7 +49,7 @@ def gather(
     shot : int, optional
         The index of the shot to draw from a line or a survey, in the order of position. By default the middle one.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default in a new figure.
+        {ax}
     title : str, optional
         A title.
 

@@ -26,7 +26,7 @@ def dispersion(
     waveguide : Waveguide, optional
         Draw the phase velocity of each of its modes over the image.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default in a new figure.
+        {ax}
     title : str, optional
         A title.
 

@@ -31,7 +31,7 @@ def geometry(
     water_depth : float or (array_like, array_like), optional
         In m: one depth, or the pair (x, depth).
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure.
+        {ax}
     title : str, optional
         A title.
 
@@ -71,7 +71,7 @@ def velocity_field(velocity: Velocity | VelocityField, *, ax: Axes | None = None
     velocity : Velocity or VelocityField
         The velocities.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure.
+        {ax}
     title : str, optional
         A title.
 
@@ -110,7 +110,7 @@ def stacks(before: Gather, after: Gather, *, power: float | None = None, title: 
     before, after : Gather
         The sections, as `processing.stack` makes them from a line.
     power : float, optional
-        Gain the picture by this power of time; see `gather`.
+        {plot_power}
     title : str, optional
         A title.
 
@@ -157,7 +157,7 @@ def steps(
     stages : mapping of str to Gather or ShotLine
         The data under the name of each step.
     power : float, optional
-        Gain the picture by this power of time; see `gather`.
+        {plot_power}
     shot : int, optional
         Which shot of a line. By default the middle one.
     title : str, optional

@@ -29,7 +29,7 @@ def panel(
     clip : float, optional
         The amplitude at which the picture saturates. By default the 99.8th percentile of the absolute amplitudes.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default in a new figure.
+        {ax}
     title : str, optional
         A title.
     parameter : int or (int, int), optional

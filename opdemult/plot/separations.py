@@ -34,7 +34,7 @@ def separation(
     style : {"image", "wiggle"}, optional
         How the gathers are drawn; see `gather`.
     power : float, optional
-        Gain the picture by this power of time; see `gather`.
+        {plot_power}
     clip : float, optional
         The amplitude at which the gathers saturate. By default the 99th percentile of the input's.
     axis : {"offset", "trace"}, optional

@@ -47,7 +47,7 @@ def fk_spectrum(
     dx : float, optional
         Treat the traces as this far apart in m, in their order.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default in a new figure.
+        {ax}
     title : str, optional
         A title.
 
@@ -104,7 +104,7 @@ def autocorrelogram(
     shot : int, optional
         The index of the shot to draw from a `ShotLine`. By default the middle one.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default in a new figure.
+        {ax}
     title : str, optional
         A title.
 
@@ -142,7 +142,7 @@ def spectrum(
     decibels : float, optional
         The range to show below the highest peak.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default in a new figure.
+        {ax}
     title : str, optional
         A title.
 

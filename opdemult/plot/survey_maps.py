@@ -22,7 +22,7 @@ def layout(survey: Survey, *, ax: Axes | None = None, title: str | None = None) 
     survey : Survey
         The traces.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure.
+        {ax}
     title : str, optional
         A title.
 
@@ -51,7 +51,7 @@ def azimuths(data: Survey | Gather, *, ax: Axes | None = None, title: str | None
     data : Survey or Gather
         Traces with offsets and azimuths.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure.
+        {ax}
     title : str, optional
         A title.
 

@@ -46,7 +46,7 @@ def velocity_spectrum(
     clip : float, optional
         The value at which the colours saturate. Give the same one to spectra that are to be compared.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default in a new figure.
+        {ax}
     title : str, optional
         A title.
 

@@ -23,7 +23,7 @@ class Schedule:
     first_level, last_level : float, optional
         The assumed noise falls between these fractions of the data's RMS, unless the residual shows more.
     momentum : float, optional
-        Each pass starts beyond the last, by this share of its change. It is worth about a pass in six.
+        Each pass starts beyond the last, by this share of its change. That saves passes.
     dropped : float, optional
         Unknowns are left out where their variance is under this multiple of what noise alone would put there.
     saturated : float, optional

@@ -29,7 +29,7 @@ def relevance(
     r"""Fit up to a few hundred coefficients, and keep them as far as they explain data that they were not fitted on.
 
     There is no damping to choose. Coefficients that the data do not call for fall to zero, and so does the whole model
-    if it explains no more than chance would.
+    if what it explains is not significant.
 
     Parameters
     ----------

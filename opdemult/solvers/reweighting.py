@@ -20,7 +20,7 @@ from opdemult.solvers.progress import Report
 from opdemult.solvers.vectors import Penalty, adjoint, energy, forward, norm, quantile
 
 RMS_PER_MEDIAN = 1.48  # Of the magnitudes of Gaussian noise.
-MEDIAN_SAMPLES = 20_000  # More would change it by about one per cent.
+MEDIAN_SAMPLES = 20_000  # They give a median to about one per cent.
 FAINTEST = 1e-8  # Keeps a division by a vanished weight finite.
 UNNOTICED_ERROR = 0.2  # Of the noise level: so far a restricted form may be from the operator, uncorrected.
 CORRECTABLE_ERROR = 0.03  # Of what it predicts. After a correction, this share of one pass's change is left.

@@ -9,7 +9,7 @@ from opdemult.core.threads import run_in_blocks
 from opdemult.solvers.priors import Prior
 from opdemult.solvers.reweighting import FAINTEST
 
-DESIGN_SYSTEMS = 48  # Systems from which the shared weights are learnt. More change the result by a few tenths of a dB.
+DESIGN_SYSTEMS = 48  # The shared weights are learnt from so many, since neighbouring systems are much alike.
 BLOCK = 64  # Systems that are solved together, and stay in the cache.
 
 

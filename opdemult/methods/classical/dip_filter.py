@@ -61,7 +61,7 @@ def dip_filter(
     start_time : float, array_like or callable, optional
         {start_time}
     solver : callable, optional
-        Fits the panel in place of `method`, as in `radon_separate`.
+        {panel_solver}
     **options
         For the solver, as in `radon_separate`.
 

@@ -45,7 +45,7 @@ def fk_demultiple(
     velocity : float, Velocity or VelocityField
         Stacking velocity of the primaries in m/s.
     multiple_velocity : float, Velocity or VelocityField
-        Stacking velocity of the multiples in m/s.
+        {multiple_velocity}
     method : {"intermediate", "multiple", "primary"}, optional
         The velocity of the correction. "intermediate" is halfway between the two in :math:`1/v^2`, and rejects what
         still dips down. "multiple" flattens the multiples, which then cannot alias, and rejects flat events too.

@@ -34,7 +34,7 @@ def kl_demultiple(
     gather : Gather
         A CMP gather before NMO, with any offsets.
     multiple_velocity : float, Velocity or VelocityField
-        Stacking velocity of the multiples in m/s.
+        {multiple_velocity}
     rank : int, optional
         How many eigenimages to subtract. By default one: primaries are also flat at near offsets, and more remove
         them.

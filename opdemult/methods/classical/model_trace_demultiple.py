@@ -32,7 +32,7 @@ def model_trace_demultiple(
     gather : Gather
         A CMP gather before NMO, with any offsets.
     multiple_velocity : float, Velocity or VelocityField
-        Stacking velocity of the multiples in m/s.
+        {multiple_velocity}
     spread_fraction : float or None, optional
         How far to each side a trace's own model reaches, as a fraction of the range of squared offsets. Smaller
         values follow the multiples better and take more of the primaries. None gives one global model trace.

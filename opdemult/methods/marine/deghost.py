@@ -65,9 +65,9 @@ def deghost(
     water_velocity : float, optional
         In m/s. Like the next two, it replaces that field of `sea`.
     time_zero : float, optional
-        When the source fired, in s.
+        {time_zero}
     point_source : bool, optional
-        Whether the waves spread in three dimensions, as in the field and by default. Turn it off for 2-D modelling.
+        {point_source}
     passes, iterations : int, optional
         The reweighting passes, and the iterations in each.
     operator : pylops.LinearOperator, optional

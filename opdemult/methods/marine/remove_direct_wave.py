@@ -48,7 +48,7 @@ def remove_direct_wave(
     water_velocity : float, optional
         In m/s. The wave's own moveout is sought near it, since it travels in the warm or cold water at the surface.
     time_zero : float, optional
-        When the source fired, in s.
+        {time_zero}
     gain_power : float, optional
         The power of time by which the data have been multiplied. By default none.
     length : float, optional

@@ -47,7 +47,7 @@ def separate_up_down(
     water_velocity : float, optional
         In m/s. By default it is measured.
     point_source : bool, optional
-        Whether the waves spread in three dimensions, which is the default. Turn it off for 2-D modelling.
+        {point_source}
     sea : Sea, optional
         Those three in one object.
     calibration : Gather or float, optional

@@ -97,7 +97,7 @@ def radon_demultiple(
         The range of moveout in s at `reference_offset` that covers all events, or the moveouts themselves. A range
         is sampled as finely as the gather's band calls for. By default `processing.estimate_moveout`.
     reference_offset : float, optional
-        The offset in m at which moveout is measured. By default the largest.
+        {reference_offset}
     cut : float, array_like or callable, optional
         Moveout in s above which an event is a multiple. It may vary with time: one value a sample, or a function of
         time in s. By default `processing.estimate_cut`. With a cut or an `operator` of your own, or with another fit
@@ -145,7 +145,7 @@ def radon_demultiple(
         :math:`L` in place of the parabolas: a Radon transform on the gather's axes, or a product that ends in one,
         whose curves are moveouts in s at `reference_offset`. It is used as it is.
     solver : callable, optional
-        Fits the panel in place of `method`, as in `radon_separate`.
+        {panel_solver}
     **options
         For the solver: ``prior``, ``damping``, ``iterations``, ``passes``, ``norm``, ``progress`` and so on, or
         ``truncation`` for lambda-f, which by default is damped as far as the noise asks.

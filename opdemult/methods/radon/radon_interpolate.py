@@ -49,7 +49,7 @@ def radon_interpolate(
     moveout : array_like, optional
         The parabolas' moveouts in s at `reference_offset`, or a pair (min, max) that covers all events.
     reference_offset : float, optional
-        The offset in m at which `moveout` is measured. By default the largest in the gather.
+        {reference_offset}
     transform : callable, optional
         Instead of parabolas, a function that returns a Radon transform for given offsets, such as
         ``lambda x: LinearRadon(x, slowness, n_samples=n, dt=dt)`` for a shot.
@@ -64,7 +64,7 @@ def radon_interpolate(
     weight : array_like, optional
         A weight on the misfit, for each trace or for each sample of `gather`.
     solver : callable, optional
-        Fits the panel in place of `method`, as in `radon_separate`.
+        {panel_solver}
     **options
         For the solver, as in `radon_separate`.
 

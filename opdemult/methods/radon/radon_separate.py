@@ -46,7 +46,7 @@ def radon_separate(
     weight : array_like, optional
         A weight on the misfit, for each trace or for each sample.
     start_time : float, array_like or callable, optional
-        Time in s above which nothing is removed: one value, one a trace, or a function of the gather.
+        {start_time}
     subtract : bool, optional
         Subtract the modelled noise, so that whatever the panel cannot explain stays in the signal. With False the
         signal is modelled instead, which also drops random noise. The result then has no ``noise_operator``.

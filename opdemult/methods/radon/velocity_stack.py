@@ -36,7 +36,7 @@ def velocity_stack(
     operator : pylops.LinearOperator, optional
         :math:`L` in place of the hyperbolas of `velocity`: any Radon transform on the gather's axes.
     solver : callable, optional
-        Fits the panel in place of `method`, as in `radon_separate`.
+        {panel_solver}
     **options
         For the solver, as in `radon_separate`.
 

@@ -22,7 +22,7 @@ TRACES, NEIGHBOURS = 128, 16
 # A correlation that explains half of the balanced data is significant as it stands. Periodic multiples would fail the
 # test against null lags, since they match there too.
 SURE_CORRELATION = 0.5**0.5
-# A share of the energy that is not worth subtracting: 0.02 dB.
+# A share of the energy that is not worth subtracting.
 NEGLIGIBLE = 0.005
 ADVICE = "check that it belongs to these traces and, if it is mistimed, give align=True"
 
@@ -60,7 +60,7 @@ def is_significant(data: np.ndarray, prediction: np.ndarray, live: ArrayLike = T
 
 def warn_of_useless_prediction(outcome: str) -> None:
     """Say that `is_significant` failed, and what the method did about it."""
-    warn(f"the prediction explains no more of the data than chance would, so {outcome}; {ADVICE}")
+    warn(f"the prediction's match to the data is not significant, so {outcome}; {ADVICE}")
 
 
 def warn_if_negligible(data: np.ndarray, noise: np.ndarray, predictions: Sequence[np.ndarray]) -> None:

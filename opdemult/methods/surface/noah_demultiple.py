@@ -54,7 +54,7 @@ def noah_demultiple(
     length : float, optional
         The length in s of the filter that undoes the wavelet. By default as for `srme`.
     start_time : float, array_like or callable, optional
-        Time in s above which nothing is subtracted: one value, one a trace, or a function of the gather.
+        {start_time}
     solver : callable, optional
         As in `srme`.
 

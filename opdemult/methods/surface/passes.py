@@ -90,7 +90,7 @@ class Passes:
         )
 
     def locally(self, data: Any, s: SurfaceSettings, fit: Fit) -> Separation | None:
-        """Return the noise after local corrections, unless none are asked for or none earns its place."""
+        """Return the noise after local corrections, unless none are asked for or none is significant."""
         if (self.window is None and not self.align) or not fit.noise.any():
             return None  # Warped, a prediction that explains nothing would fit primaries.
         model, target, is_asked = fit.noise, fit.data, self.window is not None

@@ -51,9 +51,9 @@ def predict_surface_multiples(
     sea : Sea, optional
         What is known of the water. Unless `point_source` is given, the rest is measured.
     ghosts : {True, "one", False}, optional
-        Whether the source and receiver ghosts are still in the data: both, which is the default, one or neither.
+        {ghosts}
     point_source : bool, optional
-        Whether the waves spread in three dimensions, as in the field.
+        {point_source}
     water_velocity : float, optional
         In m/s.
     primaries : ShotLine, Gather or Survey, optional
@@ -64,12 +64,11 @@ def predict_surface_multiples(
     band : (float, float), optional
         The frequencies to predict, in Hz. By default all that the data hold.
     grid : LineGrid or float, optional
-        The grid to work on, or its spacing in m. By default it is fitted to the positions, and made finer if waves in
-        the water would alias.
+        {surface_grid}
     at : slice or array_like of bool, optional
-        The shots of a line, or the traces of a survey, that the result holds. By default all.
+        {at}
     aperture : float or pair of float, optional
-        In a survey, how far bounce points reach in m, along the lines and across them. By default it follows the dips.
+        {survey_aperture}
 
     Returns
     -------

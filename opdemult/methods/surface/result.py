@@ -35,7 +35,7 @@ class WaveletSolution(Solution):
         The wavelet that the first of them undoes, as one trace and as the option ``wavelet`` takes it. It is known
         only within the data's band.
     statics : numpy.ndarray or processing.ShotStatics or None
-        What was evened out. For a gather, rows of each trace's gain and of its delay in s.
+        The scalars and statics that were allowed for. For a gather, rows of each trace's gain and of its delay in s.
 
     Examples
     --------
@@ -88,7 +88,7 @@ def _warn_of_no_multiples(data: Any, s: SurfaceSettings) -> None:
     """Say why nothing is removed."""
     if data.data.any() and holds_multiples(data, s.sea.floor_time):
         warn(
-            "the predicted multiples explain no more of the data than chance would, so nothing is removed. There may "
+            "the predicted multiples' match to the data is not significant, so nothing is removed. There may "
             "be none; or check water_depth, and that the direct wave is gone and the moveout is not corrected"
         )
 

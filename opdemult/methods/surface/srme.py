@@ -75,19 +75,19 @@ def srme(
         block by block, and the signal is returned as `Shots`. A `Survey` has point sources, and is done in 3-D with
         `operators.SurveyMultiples`.
     sea : Sea, optional
-        What is known of the water. The rest is measured, as by `processing.estimate_sea`.
+        {sea}
     water_depth : float or (array_like, array_like), optional
         In m: one value, or the pair (x, depth). Like the next five, it replaces that field of `sea`.
     water_velocity : float, optional
         In m/s.
     time_zero : float, optional
-        When the source fired, in s.
+        {time_zero}
     point_source : bool, optional
-        Whether the waves spread in three dimensions, as in the field.
+        {point_source}
     gain_power : float, optional
-        The power of time by which the data have been multiplied.
+        {gain_power}
     ghosts : {True, "one", False}, optional
-        Whether the source and receiver ghosts are still in the data: both, which is the default, one or neither.
+        {ghosts}
     velocity : float, Velocity or VelocityField, optional
         The primaries' stacking velocity in m/s. It fills a gather's near offsets, and tells the fit which events to
         spare. By default it is picked, for a line on a few of its shots.
@@ -101,7 +101,7 @@ def srme(
         By default they are measured.
     statics : bool or processing.ShotStatics, optional
         Allow for errors in gain and timing: of a gather's traces, or of a line's shots and channels. They stay in the
-        signal. A survey is not evened out.
+        signal. They are not estimated in a survey.
     terms : settings.Terms, optional
         How many terms of each sort the prediction has. By default a line, which costs more, has fewer than a gather.
     passes : int, optional
@@ -110,7 +110,7 @@ def srme(
     tolerance : float, optional
         Stop when a pass changes the result by less than this fraction of the data. A survey takes all its passes.
     norm : {"l1", "l2"}, optional
-        The first evens out the residual, which spares primaries that overlap multiples.
+        The norm of the residual that the filters minimise. L1 spares primaries that overlap multiples.
     length : float, optional
         The length in s of the filter that undoes the wavelet. By default four dominant periods.
     align : bool, optional
@@ -122,19 +122,18 @@ def srme(
     band : (float, float), optional
         The frequencies to work in, in Hz. By default all that the data hold.
     grid : LineGrid or float, optional
-        The grid to work on, or its spacing in m. By default it is fitted to the positions, and made finer if waves in
-        the water would alias.
+        {surface_grid}
     aperture : float or pair of float, optional
-        In a survey, how far bounce points reach in m, along the lines and across them. By default it follows the dips.
+        {survey_aperture}
     at : slice or array_like of bool, optional
-        The shots of a line, or the traces of a survey, that the result holds. By default all.
+        {at}
     start_time : float, array_like or callable, optional
-        Time in s above which nothing is subtracted: one value, one a trace, or a function of the data.
+        {start_time}
     operator : pylops.LinearOperator, optional
         From primaries to their multiples, as `operators.SurfaceMultiples` is. It replaces all the terms.
     match : callable, optional
         ``match(data, prediction)`` returns a `Separation`, as `adaptive_subtract` does. It replaces the filters of each
-        pass, and gets the evened data.
+        pass, and gets the data without their statics.
     solver : callable, optional
         ``solver(op, data)`` returns a `Solution`, and replaces `solvers.relevance` in the fit of the filters.
     progress : bool, optional

@@ -29,7 +29,7 @@ OWN_LAGS = np.arange(-1, 2)  # Three taps scale a wavelet, turn its phase and ti
 FIT_GATHERS, FIT_SAMPLES = 32, 50_000  # Neighbours say much the same, so a fit takes no more than these.
 PATCH = 16  # Traces that lie further apart than this have unrelated errors.
 L1_PASSES = 5
-BEYOND_CHANCE = 0.1  # So few coefficients cannot explain this share of the evened data by chance.
+SIGNIFICANT = 0.1  # So few coefficients cannot explain this share of the balanced data by chance.
 
 
 @dataclass(frozen=True)
@@ -151,10 +151,10 @@ class SlownessFilters(Operator):
         common = match(target, terms, each)
         left = target - terms.filtered(common)
         used = thin(live[chosen])
-        is_plain = _explained(target, left, used, self._period) > BEYOND_CHANCE  # A few clean events defeat any test.
+        is_plain = _explained(target, left, used, self._period) > SIGNIFICANT  # A few clean events defeat any test.
         if not is_plain and not _is_significant(target, terms, each, misfit, used):
             warn(
-                "the water-layer terms explain no more than chance would, so nothing is removed; check water_depth, "
+                "the fit of the water-layer terms is not significant, so nothing is removed; check water_depth, "
                 "and that the direct wave is gone and the moveout is not corrected"
             )
             return filters

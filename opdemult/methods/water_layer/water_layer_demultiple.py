@@ -61,19 +61,19 @@ def water_layer_demultiple(
         Marine data without the direct wave. A single shot or CMP gather is taken to lie over flat layers. For
         `Shots`, as `process_line` passes them, the result is the `Shots` of the signal.
     sea : Sea, optional
-        What is known of the water. The rest is measured, as by `processing.estimate_sea`.
+        {sea}
     water_depth : float or (array_like, array_like), optional
         In m below the surface: one value, or the pair (x, depth). Like the next five, it replaces that field of `sea`.
     water_velocity : float, optional
         In m/s.
     time_zero : float, optional
-        When the source fired, in s.
+        {time_zero}
     point_source : bool, optional
-        Whether the waves spread in three dimensions, as in the field. They are then corrected to a line source's.
+        {point_source}
     gain_power : float, optional
-        The power of time by which the data have been multiplied.
+        {gain_power}
     ghosts : {True, "one", False}, optional
-        Whether the ghosts are still in the data: both, which is the default, one (the source's) or neither.
+        {ghosts}
     method : {"three-term", "one-sided"}, optional
         Lokshtanov's scheme, or Wiggins', which leaves the source-side peg-legs.
     form : {"shot", "cmp"}, optional
@@ -100,7 +100,7 @@ def water_layer_demultiple(
     norm : {"l1", "l2"}, optional
         The norm of the result that the filters minimise. L1 spares primaries that overlap multiples.
     start_time : float, array_like or callable, optional
-        Time in s above which nothing is subtracted: one value, one a trace, or a function of the data.
+        {start_time}
     progress : bool, optional
         Show a progress bar.
     solver : callable, optional
@@ -116,7 +116,7 @@ def water_layer_demultiple(
     -----
     QualityWarning
         If the near-offset gap is too wide for the water depth, or the data are spatially aliased. Also if the record
-        ends before the first multiple, or the terms explain no more than chance would; nothing is then removed.
+        ends before the first multiple, or the terms' fit is not significant; nothing is then removed.
 
     Notes
     -----

@@ -29,7 +29,7 @@ class CurveletSynthesis(Operator):
     The model has the shape (n_coefficients, 2), for the real and imaginary parts. `wedges` is the number of directions
     in each quadrant pair at the coarsest of the `scales`, a multiple of three, and doubles with each scale.
 
-    The windows are those of PyLops' ``UDCT``, which applies them one by one and takes five times as long.
+    The windows are those of PyLops' ``UDCT``, which applies them one by one and so is slower.
     """
 
     def __init__(self, dimsd: tuple[int, int], *, scales: int, wedges: int, dtype: DTypeLike = "float32") -> None:

@@ -64,7 +64,7 @@ def aliasing_limits(
     band : (float, float), optional
         {occupied_band}
     reference_offset : float, optional
-        The offset in m at which moveout is measured. By default the largest.
+        {reference_offset}
 
     Returns
     -------

@@ -52,7 +52,7 @@ def pick_velocity(panel: Panel, *, corridor: Corridor = None, min_gap: float = 0
     Raises
     ------
     TooFewTraces
-        If the events lie beyond the scan. Where all picks are as weak as chance there is a `QualityWarning`.
+        If the events lie beyond the scan. Where all picks are as weak as noise there is a `QualityWarning`.
 
     Examples
     --------

@@ -37,7 +37,7 @@ def test_scale_order_and_dead_shots_do_not_matter():
 
 def test_a_prediction_beyond_the_reach_is_not_warped_onto_primaries():
     late = PREDICTION.with_data(np.roll(PREDICTION.data, 60, axis=1))
-    with pytest.warns(od.QualityWarning, match="chance"):
+    with pytest.warns(od.QualityWarning, match="not significant"):
         assert not od.adaptive_subtract(GATHER, late, align=AlignSettings(reach=1)).noise.data.any()
 
 

@@ -54,14 +54,14 @@ def test_a_section_whose_offsets_jump_about_keeps_its_order():
 
 def test_zeros_change_nothing(separate):
     zeros = od.Gather(0 * GATHER.data, dt=0.004)
-    with pytest.warns(od.QualityWarning, match="chance"):
+    with pytest.warns(od.QualityWarning, match="not significant"):
         np.testing.assert_array_equal(separate(GATHER, zeros).signal.data, GATHER.data)
     assert not separate(zeros, PREDICTION).signal.data.any()
 
 
 def test_a_prediction_that_explains_nothing_gets_one_warning_and_changes_nothing(separate):
     unrelated = GATHER.with_data(np.random.default_rng(0).standard_normal(GATHER.shape))
-    with pytest.warns(od.QualityWarning, match="chance") as caught:
+    with pytest.warns(od.QualityWarning, match="not significant") as caught:
         assert not separate(GATHER, unrelated).noise.data.any()
     assert len(caught) == 1
 

@@ -196,7 +196,7 @@ def test_the_callers_matcher_is_used_in_each_pass():
 @pytest.mark.parametrize("data", [shots, lambda: lines(2)])
 def test_a_prediction_that_explains_nothing_is_reported(data):
     primaries = data()[1]
-    with pytest.warns(od.QualityWarning, match="no more of the data than chance"):
+    with pytest.warns(od.QualityWarning, match="not significant"):
         assert not od.srme(primaries).noise.data.any()
 
 

@@ -272,7 +272,7 @@ def test_a_crowded_shallow_line_gets_a_grid_that_does_not_alias():
 def test_crowded_primaries_are_not_taken_for_multiples():
     """So many reflections let the filters explain a few percent of any gather."""
     method = partial(od.water_layer_demultiple, crowded()[1], water_depth=90, point_source=True)
-    with pytest.warns(od.QualityWarning, match="no more than chance"):
+    with pytest.warns(od.QualityWarning, match="not significant"):
         assert not method().noise.data.any()
 
 

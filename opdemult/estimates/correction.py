@@ -7,7 +7,7 @@ from opdemult.core.gather import Gather, require_offsets
 from opdemult.estimates.misfits import by_distance
 from opdemult.estimates.trend import ROCK
 from opdemult.geometry.sea import WATER_RANGE, WATER_VELOCITY
-from opdemult.kernels.semblance import moveout_sums
+from opdemult.kernels.semblance import marked, moveout_sums
 
 TRACES, CURVES = 24, 64
 GATE = 4  # Times in a period.
@@ -34,8 +34,8 @@ def is_corrected(gather: Gather, period: float, expected: float = 0.0) -> bool |
 
     traces = (traces / np.sqrt(local_power(traces, [6 * width]) + 1e-3)).astype(np.float32)
     slowness = np.linspace(1 / ROCK[1], 1 / ROCK[0], CURVES)[:, None] * np.ones(tau.size) / gather.dt
-    sums, live = np.zeros((CURVES, 3, tau.size)), np.array(gather.live[rows])
-    moveout_sums(traces, live, gather.t0 / gather.dt, x, tau, slowness, np.zeros(CURVES), 1e30, sums)
+    sums, curves = np.zeros((CURVES, 3, tau.size), np.float32), (tau.astype(np.float32), slowness.astype(np.float32))
+    moveout_sums(marked(traces, gather.live[rows]), gather.t0 / gather.dt, x, *curves, np.zeros(CURVES), 1e30, sums)
     # Within the expected moveout only the water's velocity shows that there was no correction.
     is_water = np.abs(slowness * gather.dt * WATER_VELOCITY - 1) < 2 * WATER_RANGE
     sums[:, 0] *= is_water | (np.hypot(tau, slowness * x[-1]) - tau > expected / gather.dt)

@@ -58,7 +58,7 @@ class Ridges:
         is_top = top == scipy.ndimage.maximum_filter1d(values, 3, axis=0, mode="constant", cval=np.inf)[rows, columns]
         is_top &= (np.abs(rows - path) <= self.apart // 2) | (values[path, columns] > top / 2)
         trust = np.maximum(allowed[rows, columns] - np.minimum(3 * self.background, CHANCE), 0)
-        picks = np.interp([vertex(values[:, n], row) for n, row in enumerate(rows)], every[:, 0], self.speeds)
+        picks = np.interp(vertex(values, rows, columns), every[:, 0], self.speeds)
         # A ridge is as uncertain as it is wide.
         width = _joined(values > 0.8 * top, rows).sum(axis=0) * RESOLVED / self.apart
         return picks, trust * is_top * (self.time > self.start), np.clip(width / 4, PICK_ERROR, RESOLVED / 4)

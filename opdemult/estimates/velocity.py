@@ -32,6 +32,7 @@ from opdemult.schemes.statics import evened
 MOST_LOCATIONS = 100
 FULL = 0.8  # Of the usual fold.
 MOST_TRACES = 64  # More add nothing to a velocity spectrum.
+PROBED = 20  # Traces that show whether there are statics.
 SCAN_STEP = 0.006  # Between trial velocities, as a fraction: a quarter period for forty periods of moveout.
 MAX_STRETCH = 0.35  # Wider angles bend away from the hyperbola, and make the picks too fast.
 REPICKS, UNEVEN = 3, 0.05  # Statics of under so many periods cost a stack less than a tenth of its power.
@@ -127,16 +128,20 @@ def pick_trend(gather: Gather, sea: Sea, period: float) -> tuple[Velocity, bool,
     """Return the primaries' velocity, whether any event bears it out, and the spectrum. Times count from the shot."""
     alive = gather.live.any(axis=1) | ~gather.live.any()
     gather = gather[by_distance(gather, alive, min(MOST_TRACES, alive.sum()))].with_t0(gather.t0 - (sea.time_zero or 0))
-    fit, samples = Fit(gather.data), period / gather.dt
     picked = _picked(gather, sea, period)
-    for _ in range(
-        REPICKS * bool(gather.data.any())
-    ):  # Statics bend the picks, and poor picks hide some of the statics.
-        before: Any = 0 if fit.statics is None else fit.statics
-        fit = evened(fit, flat_misfit(gather, picked[0], period, STATICS_TERMS), samples)
-        if (fit.statics - before)[1].std() < UNEVEN * samples:
+
+    def refined(gather: Gather, fit: Fit) -> Fit | None:
+        """Return the traces with better statics, or None if those would hardly change."""
+        new = evened(fit, flat_misfit(gather, picked[0], period, STATICS_TERMS), period / gather.dt)
+        change = new.statics - (0 if fit.statics is None else fit.statics)  # type: ignore[operator]
+        return new if change[1].std() * gather.dt >= UNEVEN * period else None
+
+    few, fit = gather[:: max(gather.n_traces // PROBED, 1)], Fit(gather.data)
+    # Statics bend the picks, and poor picks hide some of the statics.
+    for _ in range(REPICKS if few.data.any() and refined(few, Fit(few.data)) else 0):
+        if (better := refined(gather, fit)) is None:
             break
-        picked = _picked(gather.with_data(fit.data), sea, period)
+        fit, picked = better, _picked(gather.with_data(better.data), sea, period)
     return picked
 
 

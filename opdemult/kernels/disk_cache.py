@@ -7,6 +7,7 @@ went unseen. Here a file is named after what it was made from.
 
 import hashlib
 import pickle
+import re
 import sys
 import uuid
 from collections.abc import Callable
@@ -65,8 +66,11 @@ class _Files:
 
 @cache
 def source_digest(path: Path) -> str:
-    """Return a digest of a file, and of all the kernels that it may call."""
-    return _digest("".join(file.read_text("utf-8") for file in [path, *sorted(Path(__file__).parent.glob("*.py"))]))
+    """Return a digest of a file, and of the files of kernels that it imports."""
+    text = path.read_text("utf-8")
+    words = re.findall(r"\w+", " ".join(re.findall(r"from opdemult\.kernels(\.\w+| import .+)", text)))
+    others = [file for file in sorted(Path(__file__).parent.glob("*.py")) if file.stem in words]
+    return _digest(text + "".join(source_digest(file) for file in others if file != Path(__file__)))
 
 
 def _digest(text: str) -> str:

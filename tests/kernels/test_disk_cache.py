@@ -6,7 +6,7 @@ from pathlib import Path
 import numba
 import pytest
 
-from opdemult.kernels import disk_cache
+from opdemult.kernels import disk_cache, fft
 from opdemult.kernels.jit import kernel
 
 
@@ -46,6 +46,7 @@ def test_a_full_disk_only_costs_a_compilation(folder, monkeypatch):
 
 def test_a_change_in_a_file_that_a_kernel_may_call_into_is_noticed(folder, monkeypatch):
     assert [compilations(3), compilations(3)] == [1, 0]
+    assert "lane_type" not in Path(fft.__file__).read_text()  # This file reaches it only through two others.
     monkeypatch.setattr(disk_cache, "source_digest", disk_cache.source_digest.__wrapped__)
     read = Path.read_text
     monkeypatch.setattr(Path, "read_text", lambda path, code: read(path, code) + "#" * (path.name == "lane_type.py"))

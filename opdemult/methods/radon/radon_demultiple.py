@@ -1,5 +1,6 @@
 """Demultiple by residual moveout, with the parabolic Radon transform."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -44,11 +45,16 @@ from opdemult.operators.radon.avo import AVORadon
 from opdemult.operators.radon.delay import parabola
 from opdemult.processing.nmo import moveout_operator, resample
 from opdemult.processing.panels.ellipse_search import EllipseSearch
-from opdemult.processing.panels.radon_prior import RadonPrior
+from opdemult.processing.panels.radon_prior import SCHEDULE, RadonPrior
 from opdemult.schemes.band_gain import band_gain
 
 # Field data are not quite parabolas, and what a prediction leaves is weak, so events need not be as few as by default.
-MILD = RadonPrior(sparseness=(0.85, 0.6), noise_factor=(1.35, 1.2), balance=12.0, passes=(10, 8))
+MILD = RadonPrior(
+    sparseness=(0.85, 0.6),
+    noise_factor=(1.35, 1.2),
+    balance=12.0,
+    schedule=replace(SCHEDULE, momentum=0.8, dropped=0.05),
+)
 ROUGH = {"passes": 3}  # Enough of a sparse fit to show the statics.
 
 

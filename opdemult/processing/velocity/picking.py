@@ -1,6 +1,6 @@
 """Automatic picks along the ridge of a velocity spectrum."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.ndimage
@@ -9,6 +9,7 @@ from opdemult.core import checks
 from opdemult.core.errors import TooFewTraces, warn
 from opdemult.core.panel import Panel
 from opdemult.core.velocity import Velocity, VelocityLike, as_velocity
+from opdemult.kernels.semblance import viterbi
 from opdemult.operators.radon.hyperbolic import VELOCITY_LABEL
 
 Corridor: TypeAlias = tuple[VelocityLike, VelocityLike] | None
@@ -86,7 +87,7 @@ def pick_velocity(panel: Panel, *, corridor: Corridor = None, min_gap: float = 0
     _require_events(panel.data[order], speeds, ranked)
     picks: dict[float, float] = {}
     for curve, sample in ranked:
-        time, speed = panel.time[sample], np.interp(vertex(strength[:, sample], curve), range(len(speeds)), speeds)
+        time, speed = panel.time[sample], np.interp(vertex(strength, curve, sample), range(len(speeds)), speeds)
         strong = strength[curve, sample] >= threshold * strength[ranked[0]]
         if strong and all(abs(time - t) >= min_gap and _has_layer(time, speed, t, v) for t, v in picks.items()):
             picks[time] = float(speed)
@@ -130,18 +131,17 @@ def corridor_limits(corridor: Corridor, time: np.ndarray) -> tuple[np.ndarray, n
 
 def best_path(gain: np.ndarray, level: np.ndarray) -> np.ndarray:
     """Return the row of the best path in each column, by Viterbi's recursion. Columns are about a period apart."""
-    rise, rows = level[:, None] - level, np.arange(len(level))
-    cost = np.maximum(RISE_COST * rise, -FALL_COST * rise)
-    cost[(np.abs(rise) > STEEPEST) & (np.abs(rows[:, None] - rows) > 1)] = np.inf
-    total, origins = gain[:, 0], []
-    for column in gain.T[1:]:
-        options = total - cost
-        origins.append(options.argmax(axis=1))
-        total = options[rows, origins[-1]] + column
-    path = [total.argmax()]
-    for origin in reversed(origins):
-        path.append(origin[path[-1]])
-    return np.array(path[::-1])
+    rows = np.arange(len(level))
+    reach = max((np.searchsorted(level, level + STEEPEST, "right") - 1 - rows).max(), 1)
+    steps = np.arange(-reach, reach + 1)[:, None]
+    rise = level - level[(rows + steps).clip(0, rows[-1])]
+    cost = np.where(
+        (np.abs(rise) > STEEPEST) & (np.abs(steps) > 1), np.inf, np.maximum(RISE_COST * rise, -FALL_COST * rise)
+    )
+    total, path = np.full((gain.shape[1], rows.size + 2 * reach), -np.inf), np.zeros(gain.shape[1], np.intp)
+    total[:, reach:-reach] = gain.T
+    viterbi(total, cost, path)
+    return path
 
 
 def _has_layer(time: float, speed: float, other_time: float, other_speed: float) -> bool:
@@ -165,9 +165,8 @@ def _climb(strength: np.ndarray, curve: int, sample: int) -> tuple[int, int]:
         curve, sample = top + down, left + right
 
 
-def vertex(values: np.ndarray, index: int) -> float:
-    """Return the fractional index of a peak, from a parabola through it and its neighbours."""
-    if not 0 < index < len(values) - 1:
-        return index
-    before, top, after = values[index - 1 : index + 2]
-    return index + (0.5 * (after - before) / (2 * top - before - after) if 2 * top > before + after else 0)
+def vertex(values: np.ndarray, rows: Any, columns: Any) -> np.ndarray:
+    """Return the fractional row of each peak, from a parabola through it and its neighbours in its column."""
+    before, top, after = (values[np.clip(rows + step, 0, len(values) - 1), columns] for step in (-1, 0, 1))
+    bend = (2 * top - before - after) * (rows > 0) * (rows < len(values) - 1)
+    return rows + 0.5 * (after - before) / np.where(bend > 0, bend, np.inf)

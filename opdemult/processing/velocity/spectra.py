@@ -10,7 +10,7 @@ from opdemult.core.limits import require_memory
 from opdemult.core.panel import Panel
 from opdemult.core.threads import run_in_blocks
 from opdemult.core.velocity import Velocity, VelocityLike, as_velocity
-from opdemult.kernels.semblance import moveout_sums
+from opdemult.kernels.semblance import marked, moveout_sums
 from opdemult.operators.moveout.time_stretch import sinc_matrix
 from opdemult.operators.radon.hyperbolic import VELOCITY_LABEL
 from opdemult.processing.panels.curve_sampling import velocity_axis
@@ -189,26 +189,25 @@ class _Scan:
         self.stretch = (
             1e30 if max_stretch is None else 1 + checks.number("max_stretch", max_stretch, minimum=0, maximum=10)
         )
-        self.tau, self.first = gather.time[::stride] / self.step, gather.t0 / self.step
+        self.tau, self.first = (gather.time[::stride] / self.step).astype(np.float32), gather.t0 / self.step
         require_memory(16 * OVERSAMPLING * gather.data.size, f"semblance of {gather}", "take fewer traces or samples")
         upsample = sinc_matrix(np.arange(OVERSAMPLING * gather.n_samples) / OVERSAMPLING, gather.n_samples)
-        samples = gather.recorded.data.astype(float)
-        scaled = samples / (np.abs(samples).max() or 1)
-        self.fine = np.ascontiguousarray((upsample @ scaled.T).T, np.float32)
-        self.live = np.repeat(gather.live, OVERSAMPLING, axis=1)
+        samples = gather.recorded.data
+        scaled = (samples / (np.abs(samples).max() or 1)).astype(np.float32)
+        self.fine = marked((upsample.astype(np.float32) @ scaled.T).T, np.repeat(gather.live, OVERSAMPLING, axis=1))
         self.least_fold = min(FEWEST_TRACES, int(gather.live.any(axis=1).sum()))
 
     def semblance(self, velocity: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return semblance and the power of the stack, for each row of velocities, which may change with time."""
         work = f"a scan of {len(velocity):,} velocities and {self.tau.size:,} times"
         require_memory(BYTES_PER_VALUE * len(velocity) * self.tau.size, work, "scan fewer velocities")
-        slowness = np.ones(self.tau.size) / (velocity * self.step)
-        etas, sums = np.ones(len(slowness)) * eta, np.zeros((len(slowness), 3, self.tau.size))
-        traces = self.fine, self.live, self.first, self.offset, self.tau
+        slowness = np.ones_like(self.tau) / (velocity * self.step).astype(np.float32)
+        etas, sums = np.ones(len(slowness)) * eta, np.zeros((len(slowness), 3, self.tau.size), np.float32)
+        traces = self.fine, self.first, self.offset, self.tau
         run_in_blocks(
             lambda a, b: moveout_sums(*traces, slowness[a:b], etas[a:b], self.stretch, sums[a:b]),
             len(sums),
-            work=30.0 * slowness.size * len(self.offset),
+            work=10.0 * slowness.size * len(self.offset),
         )
         stack, energy, fold = sums.transpose(1, 0, 2)
         # A running sum would leave rounding errors behind each strong event.

@@ -22,6 +22,7 @@ from opdemult.operators.wavefield.multidimensional import MultidimensionalConvol
 from opdemult.operators.wavefield.node_shots import between_shots
 from opdemult.operators.wavefield.spectra import TimeTransform
 from opdemult.solvers.deconvolution import right_divide
+from opdemult.solvers.foreign import as_solver
 from opdemult.solvers.linear import least_squares
 
 LEAD = 2.0  # The periods by which a band-limited response begins before its time.
@@ -136,7 +137,8 @@ def multidimensional_demultiple(
             operator = convolution(kernel)
             if reciprocal:
                 operator @= FunctionOperator(_symmetric, _symmetric, operator.dims, operator.dims, dtype=up.dtype)
-        solution = (solver or least_squares)(operator, data, weight=arranged(up.live, ending == 1), initial=response)
+        solve = as_solver(solver or least_squares)
+        solution = solve(operator, data, weight=arranged(up.live, ending == 1), initial=response)
         response = solution.model
 
     first = falling.data * _before_multiples(falling, sea, spectrum.period) if direct is None else direct.data

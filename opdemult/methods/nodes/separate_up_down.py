@@ -16,6 +16,7 @@ from opdemult.methods.nodes.calibrated import calibrated
 from opdemult.methods.nodes.inputs import Pair, convolved, node_sea, one_trace
 from opdemult.operators.wavefield.dual_sensor import DualSensor
 from opdemult.operators.wavefield.node_waves import DAMPING, NodeWaves
+from opdemult.solvers.foreign import as_solver
 
 WIDEST_GAP = 0.65  # of the depth
 WORST_MISFIT = 0.5  # A geophone that leaves more of the ghost than it explains is not this hydrophone's.
@@ -132,7 +133,7 @@ def separate_up_down(
     if solver is None:
         solution, waves = None, operator.damped_inverse(records, DAMPING, weight=pair.live)
     else:
-        waves = (solution := solver(operator, records, weight=pair.live[:, None])).model
+        waves = (solution := as_solver(solver)(operator, records, weight=pair.live[:, None])).model
     # What no plane wave explains, such as an aliased event, is separated as if it were vertical.
     rest = [clean(record * pair.live[:, None]) for clean, record in zip(filters, records - operator @ waves)]
     up = (operator @ np.array([waves[0], 0 * waves[1]]))[0] + (rest[0] - rest[1]) / 2

@@ -1,6 +1,7 @@
 from functools import cache, partial
 
 import numpy as np
+import pylops
 import pytest
 
 import opdemult as od
@@ -45,7 +46,9 @@ def test_another_direct_wave_may_be_given():
     assert snr(-2 * waves()[3][..., :80], result.signal.data[..., :80]) > 30
 
 
-@pytest.mark.parametrize("solver", [None, partial(od.solvers.least_squares, iterations=3)])
+@pytest.mark.parametrize(
+    "solver", [None, partial(od.solvers.least_squares, iterations=3), partial(pylops.cgls, niter=3, tol=0)]
+)
 def test_a_reciprocal_response_is_symmetric(solver):
     result = od.multidimensional_demultiple(*waves()[:2], point_source=False, reciprocal=True, solver=solver)
     assert snr(result.model, result.model.swapaxes(0, 1)) > 60

@@ -1,6 +1,9 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.signal
+import scipy.sparse.linalg
 
 import opdemult as od
 from tests.helpers import snr
@@ -86,6 +89,15 @@ def test_an_operator_and_a_solver_of_one_s_own():
     assert seen == [sensor]
     assert result.solution.iterations == 2
     assert score(made.up, result) > 28
+
+
+def test_a_solver_of_scipy_s_agrees_with_ours():
+    made = node()
+    theirs, ours = (
+        od.separate_up_down(made.pressure, made.vertical, calibration=1, **WATER, solver=solver).signal.data
+        for solver in (partial(scipy.sparse.linalg.lsqr, iter_lim=3), partial(od.solvers.least_squares, iterations=3))
+    )
+    assert snr(ours, theirs) > 40
 
 
 def test_a_record_that_is_not_the_vertical_component_is_refused():

@@ -7,16 +7,14 @@ from fnmatch import fnmatch
 import nbclient
 import nbformat
 
-WARNING = re.compile(
-    r"^\S+\.py:\d+: (\w*Warning: .*)(\n  .*)?", re.MULTILINE
-)  # Its place is a temporary file.
+# A warning's place is a temporary file.
+WARNING = re.compile(r"^\S+\.py:\d+: (\w*Warning: .*)(\n  .*)?", re.MULTILINE)
 
 
 def executed(text):
     notebook = nbformat.reads(text, as_version=4)
-    with (
-        tempfile.TemporaryDirectory() as folder
-    ):  # Notebooks write files by plain names.
+    # Notebooks write files by plain names.
+    with tempfile.TemporaryDirectory() as folder:
         client = nbclient.NotebookClient(
             notebook,
             timeout=600,

@@ -1,8 +1,15 @@
 """The pages under api/, filled from the package's exports at each build."""
 
 import inspect
+import re
+import subprocess
+import sys
+import textwrap
 
 import opdemult as od
+
+EXAMPLE = re.compile(r"^>>> .*(\n\.\.\. .*)*", re.MULTILINE)
+WIDTH = 80  # What an indented example holds after its prompt.
 
 
 def directives(module):
@@ -33,7 +40,22 @@ def keep_colons(app, what, name, item, options, lines):
         lines[0] = f": {lines[0]}"
 
 
+def wrap_examples(app, what, name, item, options, lines):
+    """Format the examples, which are as wide as the source, to the page's width."""
+
+    def wrapped(found):
+        code = re.sub(r"(?m)^.{4}", "", found[0])
+        if max(map(len, code.splitlines())) <= WIDTH:
+            return found[0]
+        ruff = [sys.executable, "-m", "ruff", "format", f"--line-length={WIDTH}", "-"]
+        code = subprocess.check_output(ruff, input=code, text=True)
+        return ">>>" + textwrap.indent(code.rstrip(), "... ")[3:]
+
+    lines[:] = EXAMPLE.sub(wrapped, "\n".join(lines)).split("\n")
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", wrap_examples, priority=300)
     app.connect("autodoc-process-docstring", keep_colons, priority=400)
     app.connect("source-read", fill)
     return {"parallel_read_safe": True}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -13,11 +14,14 @@ from opdemult.core.threads import run_in_blocks
 from opdemult.geometry.aperture import Aperture
 from opdemult.geometry.grid import TraceMap
 from opdemult.geometry.regularization import Regularization
+from opdemult.kernels.lanes import NATIVE
+from opdemult.kernels.surface_sums import add_products
+from opdemult.kernels.tiles import aligned_zeros, numbers
 from opdemult.operators.base import Operator
-from opdemult.operators.wavefield.spectra import LateralFilter, WavenumberFilter
+from opdemult.operators.wavefield.spectra import LateralFilter, WavenumberFilter, filtered_legs
 from opdemult.operators.wavefield.surface import Surface
 
-# Shots or receivers in a tile. BLAS needs this many to be quick, and more would mostly multiply zeros.
+# Shots or receivers in a tile. Fewer would cost more calls, and more would mostly multiply zeros.
 TILE = 16
 
 
@@ -36,9 +40,10 @@ class Tile:
         """Return the bounce points that another tile has too."""
         return slice(*np.searchsorted(self.bounces, [other.bounces[0], other.bounces[-1] + 1]).tolist())
 
-    def joined(self, leg: np.ndarray, other: "Tile", second: np.ndarray) -> np.ndarray:
-        """Return (frequency, station, other's station): the sum over bounce points of the products of two legs."""
-        return _matmul(leg[..., self.shared_with(other)], second[..., other.shared_with(self)].swapaxes(1, 2))
+    def join(self, legs: np.ndarray, other: "Tile", second: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
+        """Add the sums over bounce points of its legs times the other's to the rows of `out` at their `places`."""
+        own, theirs = self.shared_with(other), other.shared_with(self)
+        _add_products(legs, second, (own.start, theirs.start, own.stop - own.start), places, out)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +74,14 @@ class LineConvolution(Operator):
         self.width = width = max(tile.bounces.size for tile in self.receivers + shots)
         each = self.time.dtype.itemsize * self.time.frequency.size
         require_memory(8 * TILE * width * each, f"a sum over {width} nodes", "give a wider grid or a narrower band")
-        self._lateral = self.lateral(self.time.shaped(surface), -1)
+        self.obliquity = self.lateral(self.time.shaped(surface), -1)
         self.keeps = each * TILE * sum(tile.bounces.size for tile in self.receivers) <= memory_limit() / 4
-        self._run = 1 if self.keeps else max(int(memory_limit() / 8 / (3 * TILE * width * each)), 1)
+        self._longest_run = max(int(memory_limit() / (16 if self.keeps else 4) / (3 * TILE * width * each)), 1)
         self._by_angle = aperture.by_angle(np.arange(aperture.first, aperture.last + 1), grid.data.time).astype(
             self.dtype
         )
-        self._kept: dict[int, np.ndarray] = {}
+        self._kept: dict[tuple[Tile, bool], np.ndarray] = {}
+        self._maps: dict[bytes, TraceMap] = {}
 
     def plain_forward(self, model: Array) -> Array:
         """Convolve with the kernel. Spectra have the shape (batch, frequency, ...)."""
@@ -85,10 +91,10 @@ class LineConvolution(Operator):
             for shot in run.shots:
                 leg = self.time.forward(self._onto(shot).applied(model, n_samples) * self._mute(shot, model))
                 legs.append(xp.reshape(leg.mT, (count, -1, shot.stations.size, shot.bounces.size)))
-            for index, tile, second, (which, row, column) in self.pairs(run):
+            for index, tile, second, places in self.pairs(run, plain=True):
                 shot, second = run.shots[index], arrays.constant(second, model)
                 product = legs[index][..., shot.shared_with(tile)] @ second[..., tile.shared_with(shot)].mT
-                place, which = (arrays.like(each, model) for each in (row * tile.stations.size + column, which))
+                place, which = (arrays.like(each, model) for each in (np.flatnonzero(places >= 0), places[places >= 0]))
                 traces = arrays.gather(xp.reshape(product, (*product.shape[:2], -1)), place)
                 spectra = spectra + arrays.scatter(traces, which, run.cells.size)
             data = data + self.grid.back(run.cells).applied(self.time.inverse(spectra.mT), n_samples)
@@ -100,9 +106,9 @@ class LineConvolution(Operator):
         for run in self.runs(self.cells):
             samples = self.grid.back(run.cells).applied(data, n_samples, adjoint=True)
             spectra, legs = xp.conj(self.time.forward(samples, adjoint=True)).mT, dict[int, Array]()
-            for index, tile, second, (which, row, column) in self.pairs(run):
+            for index, tile, second, places in self.pairs(run, plain=True):
                 shot, width = run.shots[index], tile.stations.size
-                place, which = (arrays.like(each, data) for each in (row * width + column, which))
+                place, which = (arrays.like(each, data) for each in (np.flatnonzero(places >= 0), places[places >= 0]))
                 product = arrays.scatter(arrays.gather(spectra, which), place, shot.stations.size * width)
                 second, shared = arrays.constant(second, data)[..., tile.shared_with(shot)], shot.shared_with(tile)
                 leg = xp.reshape(product, (*product.shape[:2], -1, width)) @ second
@@ -118,58 +124,76 @@ class LineConvolution(Operator):
         return arrays.like(self._muted(ones, tile, 1).reshape(-1, self.dims[-1]), x)
 
     def forward(self, model: np.ndarray) -> np.ndarray:
-        """Convolve in place, on all the threads."""
+        """Convolve in tiles of frequencies, on all the threads."""
         data = np.zeros(self.dimsd, self.dtype)
         for run in self.runs(self.cells):
-            legs = [self.first_leg(model, tile) for tile in run.shots]
-            spectra = np.zeros((run.cells.size, self.time.frequency.size), self.time.dtype)
-            for index, tile, second, (which, row, column) in self.pairs(run):
-                spectra[which] = run.shots[index].joined(legs[index], tile, second)[:, row, column].T
+            legs, spectra = [self.first_leg(model, tile) for tile in run.shots], self.zeros(run.cells.size)
+            for index, *pair in self.pairs(run):
+                run.shots[index].join(legs[index], *pair, spectra)  # type: ignore[call-arg, arg-type]
             del legs
-            self.grid.back(run.cells).add(self.time.inverse(spectra), data)
+            self.grid.back(run.cells).add(self.time.untiled(spectra), data)
         return data
 
     def backward(self, data: np.ndarray) -> np.ndarray:
         """Correlate likewise."""
-        model = np.zeros(self.dims, self.dtype)
+        model, conjugate = np.zeros(self.dims, self.dtype), np.array([[1], [-1]], self.dtype)
         for run in self.runs(self.cells):
-            samples = np.zeros((run.cells.size, self.dims[-1]), self.dtype)
-            spectra = self.time.forward(self.grid.back(run.cells).add(data, samples, adjoint=True), adjoint=True).conj()
-            legs = [np.zeros((spectra.shape[1], t.stations.size, t.bounces.size), spectra.dtype) for t in run.shots]
-            for index, tile, second, (which, row, column) in self.pairs(run):
-                shot, product = run.shots[index], np.zeros((*legs[index].shape[:2], second.shape[1]), spectra.dtype)
-                product[:, row, column] = spectra[which].T
-                legs[index][..., shot.shared_with(tile)] += _matmul(product, second[..., tile.shared_with(shot)])
+            samples = np.zeros((run.cells.size + 1, self.dims[-1]), self.dtype)  # The place -1 stays zero.
+            self.grid.back(run.cells).add(data, samples[:-1], adjoint=True)
+            spectra = self.time.tiled(samples, True) * conjugate
+            legs = [self.zeros(shot.stations.size * shot.bounces.size) for shot in run.shots]
+            for index, tile, second, places in self.pairs(run):
+                shot, second = run.shots[index], second[:, :, tile.shared_with(run.shots[index])].swapaxes(1, 2).copy()
+                rows = np.arange(legs[index].shape[1]).reshape(len(places), -1)[:, shot.shared_with(tile)].copy()
+                _add_products(spectra.take(places, axis=1), second, (0, 0, places.shape[1]), rows, legs[index])
             for tile, leg in zip(run.shots, legs):
-                samples = self.time.by_shot(np.conjugate(leg, out=leg), adjoint=True)
+                samples = self.time.untiled(leg * conjugate, True).reshape(tile.stations.size, tile.bounces.size, -1)
                 self._onto(tile).add(self._muted(samples, tile, 1), model, adjoint=True)
         return model
+
+    def zeros(self, *shape: int) -> np.ndarray:
+        """Return spectra of zero in tiles, for traces in such a shape."""
+        return aligned_zeros((self.time.n_tiles, *shape, 2, NATIVE), self.dtype)
 
     def lateral(self, function: WavenumberFilter, sign: int) -> LateralFilter:
         """Return a filter of the waves that a first leg brings to the surface, or with a negative `sign` a second."""
         waves = self.aperture.waves if sign > 0 else self.aperture.mirrored().waves
         return LateralFilter(function, self.time.frequency, self.width, self.grid.spacing, self.dtype, waves)
 
-    def runs(self, cells: np.ndarray, size: int = TILE) -> Iterator[Run]:
-        """Yield the runs that make some traces of the grid, in tiles of so many shots."""
+    def runs(self, cells: np.ndarray, size: int = TILE, *, long: bool = False) -> Iterator[Run]:
+        """Yield the runs that make some traces of the grid, in tiles of so many shots.
+
+        They are `long` if something is made anew for the receivers of each.
+        """
         source, receiver = self.grid.ends(cells := np.unique(cells))
         tiles = _tiles(self.grid, source, self.aperture.first, self.aperture.last, size)
-        for start in range(0, len(tiles), count := self._run * TILE // size):
+        for start in range(0, len(tiles), count := (self._longest_run if long or not self.keeps else 1) * TILE // size):
             shots = tiles[start : start + count]
             own = slice(*np.searchsorted(source, [shots[0].stations[0], shots[-1].stations[-1] + 1]))
             yield Run(shots, cells[own], source[own], receiver[own])
 
-    def pairs(self, run: Run) -> Iterator[tuple[int, Tile, np.ndarray, tuple]]:
-        """Yield each tile of shots by its index, with each tile of receivers, its second legs, and their traces."""
+    def pairs(self, run: Run, *, plain: bool = False) -> Iterator[tuple[int, Tile, np.ndarray, np.ndarray]]:
+        """Yield each tile of shots by its index, with each tile of receivers, its second legs, and their places.
+
+        Those say which of the run's traces each shot and receiver make, or are -1. The legs are in tiles of
+        frequencies, or if `plain` complex numbers (frequency, receiver, bounce point).
+        """
         for number in np.unique(np.searchsorted([tile.stations[-1] for tile in self.receivers], run.receiver)):
-            tile, second = self.receivers[number], self._second_leg(number)
+            tile = self.receivers[number]
+            if (second := self._kept.get((tile, plain))) is None:
+                second = self._second_leg(tile, plain)
+            if self.keeps:
+                self._kept[tile, plain] = second
+            held = np.flatnonzero(tile.holds(run.receiver))
             for index, shot in enumerate(run.shots):
-                if (which := np.flatnonzero(shot.holds(run.source) & tile.holds(run.receiver))).size:
+                if (which := held[shot.holds(run.source[held])]).size:
+                    places = np.full((shot.stations.size, tile.stations.size), -1)
                     row, column = shot.stations.searchsorted(run.source[which]), run.receiver[which]
-                    yield index, tile, second, (which, row, tile.stations.searchsorted(column))
+                    places[row, tile.stations.searchsorted(column)] = which
+                    yield index, tile, second, places
 
     def first_leg(self, model: np.ndarray, tile: Tile) -> np.ndarray:
-        """Return the spectra (frequency, shot, bounce point) of a tile of shots."""
+        """Return the spectra (shot, bounce point) of a tile of shots, in tiles of frequencies."""
         return self._spectra(self._onto(tile), model, tile, 1)
 
     def weight(self, tile: Tile) -> np.ndarray:
@@ -178,25 +202,24 @@ class LineConvolution(Operator):
         return self.aperture.along_cable(tile.bounces - tile.stations[:, None]) * along_line
 
     def _onto(self, tile: Tile) -> TraceMap:
-        return self.grid.onto(self.grid.cell(tile.stations[:, None], tile.bounces), self.weight(tile))
+        if (key := tile.stations.tobytes()) not in self._maps:
+            self._maps[key] = self.grid.onto(self.grid.cell(tile.stations[:, None], tile.bounces), self.weight(tile))
+        return self._maps[key]
 
-    def _second_leg(self, number: int) -> np.ndarray:
-        if number in self._kept:
-            return self._kept[number]
-        tile, kernel = self.receivers[number], self._kernel
+    def _second_leg(self, tile: Tile, plain: bool) -> np.ndarray:
         # Half the taper follows the filter, so that a leg does not depend on the tile that it is in.
-        taper = np.sqrt(self.aperture.along_cable(tile.stations[:, None] - tile.bounces)).astype(self.dtype)
+        taper, kernel = np.sqrt(self.aperture.along_cable(tile.stations[:, None] - tile.bounces)), self._kernel
         onto = kernel.onto(kernel.cell(tile.bounces, tile.stations[:, None]), taper)
-        spectra = self._spectra(onto, kernel.data.data, tile, -1)
-        self._lateral.apply(spectra)
-        spectra *= kernel.spacing * taper
-        if self.keeps:
-            self._kept[number] = spectra
-        return spectra
+        legs = self._spectra(onto, kernel.data.data, tile, -1)
+        filtered_legs(legs, self.obliquity.tiles, kernel.spacing * taper, legs)
+        if not plain:
+            return legs
+        return numbers(legs.reshape(len(legs), -1, 2, NATIVE)).T[: self.time.frequency.size].reshape(-1, *taper.shape)
 
     def _spectra(self, onto: TraceMap, samples: np.ndarray, tile: Tile, sign: int) -> np.ndarray:
         traces = np.zeros((tile.stations.size, tile.bounces.size, self.dims[-1]), self.dtype)
-        return self.time.by_frequency(self._muted(onto.add(samples, traces), tile, sign))
+        legs = self.time.tiled(self._muted(onto.add(samples, traces), tile, sign).reshape(-1, self.dims[-1]))
+        return legs.reshape(len(legs), *traces.shape[:2], 2, NATIVE)
 
     def _muted(self, legs: np.ndarray, tile: Tile, sign: int) -> np.ndarray:
         """Mute in place the legs that leave a tile's stations, or with a negative `sign` those that end there."""
@@ -218,7 +241,8 @@ def _tiles(grid: Regularization, nodes: np.ndarray, first: int, last: int, size:
     return tiles
 
 
-def _matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    out = np.empty((*left.shape[:2], right.shape[2]), left.dtype)
-    run_in_blocks(lambda a, b: np.matmul(left[a:b], right[a:b], out=out[a:b]), len(out), work=left.size * out.shape[2])
-    return out
+def _add_products(
+    left: np.ndarray, right: np.ndarray, span: tuple[int, int, int], places: np.ndarray, out: np.ndarray
+) -> None:
+    work = 4.0 * len(out) * NATIVE * places.size * span[2]
+    run_in_blocks(partial(add_products, left, right, span, places, out), len(out), work=work)

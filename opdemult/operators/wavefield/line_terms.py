@@ -2,15 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
+from opdemult.core.threads import run_in_blocks
 from opdemult.core.windows import ramp
+from opdemult.kernels.lanes import NATIVE
+from opdemult.kernels.surface_sums import add_spikes
+from opdemult.kernels.tiles import aligned_empty, numbers, to_tiles
 from opdemult.operators.wavefield.line_convolution import TILE, LineConvolution, Run, Tile
 from opdemult.operators.wavefield.prediction import Kind, Terms
-from opdemult.operators.wavefield.spectra import LateralFilter
+from opdemult.operators.wavefield.spectra import LateralFilter, filtered_legs
 
 WIDEST = 0.9  # The sine of the widest angle at the floor. Beyond it lie few multiples and many nodes.
 
@@ -32,7 +37,7 @@ class LineTerms:
         self.reach = int(min(max(grid.grid.gap, widest / grid.spacing, 2), grid.reach))
         shapes: list[Kind] = ["correction" if shape else "water" for shape in range(self.shapes)]
         self.kinds: list[Kind] = ["product", *["correction"] * (self.angles - 1), *shapes, *shapes]  # type: ignore[list-item]
-        self._kept: dict[bytes, tuple[np.ndarray, ...]] = {}
+        self._kept: dict[tuple[bytes, bool], tuple[np.ndarray, ...]] = {}
 
     def __call__(self, primaries: np.ndarray, data: np.ndarray) -> "_Prediction":
         """Return the terms. The data are those that the convolution was built with."""
@@ -40,66 +45,72 @@ class LineTerms:
 
     def spectra(
         self, primaries: np.ndarray, cells: np.ndarray, size: int, mixes: np.ndarray
-    ) -> Iterator[tuple[Run, np.ndarray]]:
-        """Yield runs with their spectra (mix, trace, frequency). Each mix weighs each term at each frequency."""
-        convolution = self.convolution
+    ) -> Iterator[tuple[Run, list[np.ndarray]]]:
+        """Yield runs with their spectra in tiles for each mix, which weighs each term at each frequency."""
+        convolution, time = self.convolution, self.convolution.time
         by_angle, source_side, receiver_side = np.split(mixes, [self.angles, self.angles + self.shapes], axis=1)
-        for run in convolution.runs(cells, size):
+        responses = [self._response(mix) for mix in by_angle]
+        source_side = source_side * np.exp(2j * np.pi * time.frequency * convolution.grid.data.t0).astype(time.dtype)
+        at_shots, at_receivers = ([_tiled(mix) for mix in side] for side in (source_side, receiver_side))
+        for run in convolution.runs(cells, size, long=receiver_side.any()):
             plain = [convolution.first_leg(primaries, tile) for tile in run.shots]
-            legs = [[self._leg(*shot, *mix) for mix in zip(by_angle, source_side)] for shot in zip(run.shots, plain)]
-            spectra = np.zeros((len(mixes), run.cells.size, mixes.shape[-1]), mixes.dtype)
-            for index, tile, second, (which, row, column) in convolution.pairs(run):
-                shot, near = run.shots[index], self._near(tile)
-                for out, leg, weights in zip(spectra, legs[index], receiver_side):
-                    product: Any = 0 if leg is None else shot.joined(leg, tile, second)
-                    if weights.any():
-                        product += shot.joined(plain[index], near, self._floor(near, weights, 0.0))
-                    out[which] = product[:, row, column].T
+            legs = [[self._leg(*shot, *mix) for mix in zip(responses, at_shots)] for shot in zip(run.shots, plain)]
+            spectra = [convolution.zeros(run.cells.size) for _ in mixes]
+            for tile, pairs in groupby(convolution.pairs(run), key=itemgetter(1)):
+                used = np.isin(tile.stations, run.receiver)
+                near = self._near(tile.stations[used])
+                floors = [None if mix is None else self._floor(near, mix, False) for mix in at_receivers]
+                for index, _, second, places in pairs:
+                    for out, leg, floor in zip(spectra, legs[index], floors):
+                        if leg is not None:
+                            run.shots[index].join(leg, tile, second, places, out)
+                        if floor is not None:
+                            run.shots[index].join(plain[index], near, floor, places.compress(used, axis=1), out)
             del plain, legs
             yield run, spectra
 
-    def _leg(self, tile: Tile, plain: np.ndarray, by_angle: np.ndarray, in_water: np.ndarray) -> np.ndarray | None:
-        if not by_angle.any() and not in_water.any():
+    def _response(self, by_angle: np.ndarray) -> np.ndarray | None:
+        """Return in tiles the response at each wavenumber of a mix of the powers of the sine, unless it is zero."""
+        if not by_angle.any():
             return None
-        leg, weight = plain * by_angle[0][:, None, None], self.convolution.weight(tile).astype(self.convolution.dtype)
-        if by_angle[1:].any():
-            oblique = plain.copy()
-            LateralFilter.mixed(self._sines, by_angle[1:]).apply(oblique)
-            leg += oblique * (weight > 0)
-        if in_water.any():
-            near = self._near(tile)
-            floor = self._floor(near, in_water, self.convolution.grid.data.t0)[..., near.shared_with(tile)]
-            leg[..., tile.shared_with(near)] += floor * weight[:, tile.shared_with(near)]
-        return leg
+        powers = (each.response * weight for each, weight in zip(self._sines, by_angle[1:]) if weight.any())
+        return _tiled(sum(powers, np.broadcast_to(by_angle[0], self.convolution.obliquity.response.shape)))
 
-    def _near(self, tile: Tile) -> Tile:
-        return Tile(tile.stations, np.arange(tile.stations[0] - self.reach, tile.stations[-1] + self.reach + 1))
+    def _leg(
+        self, tile: Tile, plain: np.ndarray, response: np.ndarray | None, in_water: np.ndarray | None
+    ) -> np.ndarray | None:
+        leg = None
+        if response is not None:
+            leg = aligned_empty(plain.shape, plain.dtype)
+            filtered_legs(plain, response, self.convolution.weight(tile) > 0, leg)
+        return leg if in_water is None else self._floor(tile, in_water, True, leg)
 
-    def _floor(self, near: Tile, weights: np.ndarray, start: float) -> np.ndarray:
-        """Return the spectra of the weighted sum of the spikes, on a time axis from `start`."""
-        time, (row, column, shapes, delays) = self.convolution.time, self._spikes(near)
-        weights = weights * np.exp(2j * np.pi * time.frequency * start).astype(time.dtype)
-        spectra = np.zeros((time.frequency.size, near.stations.size, near.bounces.size), time.dtype)
-        spectra[:, row, column] = delays * (weights.T @ shapes)
-        return spectra
+    def _near(self, stations: np.ndarray) -> Tile:
+        return Tile(stations, np.arange(stations[0] - self.reach, stations[-1] + self.reach + 1))
 
-    def _spikes(self, near: Tile) -> tuple[np.ndarray, ...]:
-        """Return the places of a tile's traces that see the floor, each shape's size there, and the floor's delays."""
-        if (key := near.stations.tobytes()) in self._kept:
-            return self._kept[key]
+    def _floor(self, tile: Tile, weights: np.ndarray, of_shots: bool, legs: np.ndarray | None = None) -> np.ndarray:
+        """Return a tile's `legs`, by default zero, with the weighted sum of the spikes added in place."""
+        legs = self.convolution.zeros(tile.stations.size, tile.bounces.size) if legs is None else legs
+        if (spikes := self._kept.get(key := (tile.stations.tobytes(), of_shots))) is None:
+            spikes = self._spikes(tile, self.convolution.weight(tile) if of_shots else 1.0)
+        if self.convolution.keeps:
+            self._kept[key] = spikes
+        kernel = partial(add_spikes, *spikes, weights, legs.reshape(len(legs), -1, 2, NATIVE))
+        run_in_blocks(kernel, len(legs), work=10 * len(legs) * NATIVE * len(spikes[0]))
+        return legs
+
+    def _spikes(self, tile: Tile, weight: np.ndarray | float) -> tuple[np.ndarray, ...]:
+        """Return the places of a tile's legs that see the floor, the floor's delays, and each shape's size there."""
         time, sea, grid = self.convolution.time, self.convolution.surface.sea, self.convolution.grid.grid
-        row, column = np.nonzero(np.abs(near.bounces - near.stations[:, None]) < self.reach)
-        ends = near.stations[row], near.bounces[column]
-        arrival = sea.floor.path_length(*(grid.origin + grid.spacing * end for end in ends)) / sea.velocity
-        lag = np.abs(ends[0] - ends[1])
-        sine = np.minimum((grid.spacing * lag / (arrival * sea.velocity)) ** 2, 1)
-        taper = ramp(WIDEST**2 - sine, 0.3) * ramp(self.reach - lag, self.reach / 4)
-        shapes = taper * np.sqrt((1 - sine) / arrival) * sine ** np.arange(self.shapes)[:, None]
-        delays = np.exp(np.outer((-2j * np.pi * time.frequency).astype(time.dtype), arrival.astype(time.dtype)))
-        if not self.convolution.keeps:
-            self._kept.clear()
-        self._kept[key] = row, column, shapes.astype(time.dtype), delays
-        return self._kept[key]
+        lag = np.abs(tile.bounces - tile.stations[:, None])
+        weight = weight * ramp(self.reach - lag, self.reach / 4)
+        row, column = np.nonzero(weight)
+        ends = (grid.origin + grid.spacing * end for end in (tile.stations[row], tile.bounces[column]))
+        arrival = sea.floor.path_length(*ends) / sea.velocity
+        sine = np.minimum((grid.spacing * lag[row, column] / (arrival * sea.velocity)) ** 2, 1)
+        size = weight[row, column] * ramp(WIDEST**2 - sine, 0.3) * np.sqrt((1 - sine) / arrival)
+        shapes, seen = size[:, None] * np.vander(sine, self.shapes, increasing=True), size > 0
+        return np.flatnonzero(weight)[seen], time.delays(arrival[seen]), shapes[seen].astype(self.convolution.dtype)
 
     @cached_property
     def _sines(self) -> list[LateralFilter]:
@@ -114,6 +125,10 @@ class LineTerms:
             return convolution.lateral(response, 1)
 
         return [power_of_sine(power) for power in range(1, self.angles)]
+
+
+def _tiled(spectra: np.ndarray) -> np.ndarray | None:
+    return to_tiles(spectra, range(spectra.shape[1])) if spectra.any() else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,13 +147,13 @@ class _Prediction:
         out = np.zeros((count, traces.size, time.n_samples + 2 * margin), convolution.dtype)
         for run, spectra in self.model.spectra(self.primaries, grid.cells_under(traces), 1, each):
             back = grid.back(run.cells, traces, margin)
-            for term, total in zip(time.with_margins(spectra, margin), out):
-                back.add(term, total)
+            for tiles, total in zip(spectra, out):
+                back.add(time.with_margins(numbers(tiles)[:, : time.frequency.size], margin), total)
         return out
 
     def filtered(self, filters: np.ndarray) -> np.ndarray:
         convolution = self.model.convolution
         data, mix = np.zeros(convolution.dimsd, convolution.dtype), convolution.time.responses(filters)[None]
         for run, spectra in self.model.spectra(self.primaries, convolution.cells, TILE, mix) if mix.any() else ():
-            convolution.grid.back(run.cells).add(convolution.time.inverse(spectra[0]), data)
+            convolution.grid.back(run.cells).add(convolution.time.untiled(spectra[0]), data)
         return data

@@ -1,7 +1,7 @@
 """What products of wavefields share: spectra in which nothing wraps around, and filters along the surface."""
 
-import copy
 from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.fft
@@ -12,6 +12,10 @@ from opdemult.core.arrays import Array
 from opdemult.core.spectrum import fft_length
 from opdemult.core.threads import run_in_blocks
 from opdemult.core.windows import ramp
+from opdemult.kernels import fft, tiled_spectra
+from opdemult.kernels.lanes import NATIVE, or_else
+from opdemult.kernels.surface_sums import filter_legs
+from opdemult.kernels.tiles import aligned_empty, numbers, to_tiles
 
 WavenumberFilter = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -41,7 +45,8 @@ class TimeTransform:
         gain: np.ndarray | float = 1.0,
     ) -> None:
         self.n_samples, self.dt = n_samples, dt
-        self._n_fft = fft_length(n_samples, reach + (n_samples / 4 if wrap else n_samples - 1))
+        least = max(n_samples + reach + (n_samples / 4 if wrap else n_samples - 1), NATIVE)
+        self._n_fft = 2 * fft_length(0, least / 2)
         frequency = scipy.fft.rfftfreq(self._n_fft, dt)
         # A sharp edge would ring, and undoing the damping would amplify that.
         skirt = SKIRT * frequency[1] if wrap else 0.0
@@ -71,6 +76,51 @@ class TimeTransform:
         """Return the traces of spectra. With `adjoint` this stands for the forward's adjoint."""
         traces = self._periods(spectra)[..., : self.n_samples]
         return traces * arrays.constant(self._damping, traces)[int(not adjoint), :]
+
+    def _plainly_tiled(self, traces: np.ndarray, adjoint: bool = False) -> np.ndarray:
+        return to_tiles(self.forward(traces, adjoint=adjoint), range(self.frequency.size))
+
+    def _plainly_untiled(self, tiles: np.ndarray, adjoint: bool = False) -> np.ndarray:
+        return self.inverse(numbers(tiles)[:, : self.frequency.size], adjoint=adjoint)
+
+    @or_else(_plainly_tiled)
+    def tiled(self, traces: np.ndarray, adjoint: bool = False) -> np.ndarray:
+        """Return the `forward` of rows of traces, in tiles."""
+        tiles = aligned_empty((self.n_tiles, len(traces), 2, NATIVE), traces.dtype)
+        traces = np.pad(traces, ((0, 0), (0, NATIVE - self.n_samples))) if self.n_samples < NATIVE else traces
+        self._on_lanes(tiled_spectra.analyse, traces * np.resize(self._damping[int(adjoint)], traces.shape[1]), tiles)
+        return tiles
+
+    @or_else(_plainly_untiled)
+    def untiled(self, tiles: np.ndarray, adjoint: bool = False) -> np.ndarray:
+        """Return the `inverse` of spectra in tiles."""
+        traces = aligned_empty((tiles.shape[1], max(self.n_samples, NATIVE)), tiles.dtype)
+        self._on_lanes(tiled_spectra.restore, traces, tiles)
+        traces = traces[:, : self.n_samples]
+        return np.multiply(traces, self._damping[int(not adjoint)], out=traces)
+
+    @property
+    def n_tiles(self) -> int:
+        """How many tiles hold the band."""
+        return -(-self.frequency.size // NATIVE)
+
+    def delays(self, times: np.ndarray) -> np.ndarray:
+        """Return two tiles for spikes at some times: their first frequencies, and the factor from one to the next."""
+        steps = np.r_[0, 1, NATIVE] / (self._n_fft * self.dt) + np.r_[self.frequency[0], 0, 0]
+        first, by_lane, by_tile = np.exp(-2j * np.pi * np.outer(steps, times))[..., None]
+        lanes = np.hstack([first, by_lane.repeat(NATIVE - 1, 1)]).cumprod(axis=1), by_tile.repeat(NATIVE, 1)
+        return to_tiles(np.hstack(lanes, dtype=self.dtype), range(2 * NATIVE))
+
+    def _on_lanes(self, kernel: Callable[..., None], traces: np.ndarray, tiles: np.ndarray) -> None:
+        def run(start: int, stop: int) -> None:
+            work = aligned_empty((fft.ROW * (self._n_fft // 2 + NATIVE),), tiles.dtype)
+            kernel(traces, self._lanes, start, stop, work, tiles)
+
+        run_in_blocks(run, len(traces), work=20 * traces.size)
+
+    @cached_property
+    def _lanes(self) -> tiled_spectra.Band:
+        return tiled_spectra.band(self._n_fft, range(self._band.start, self._band.stop), self._damping.dtype)
 
     def with_margins(self, spectra: np.ndarray, margin: int) -> np.ndarray:
         """Return the `inverse` with so many more samples at each end, which a filter in time would read."""
@@ -136,16 +186,19 @@ class LateralFilter:
                 "wavenumber_filter", np.asarray(function(frequency[:, None], np.abs(alias)))
             )
             total += share
-        taps = np.zeros((frequency.size, fft_length(width, width - 1, real=False)), complex)
+        taps = np.zeros((frequency.size, fft.good_size(2 * width - 1)), complex)
         taps[:, np.r_[1 - width : width]] = scipy.fft.ifft(response / np.maximum(total, 1))[:, np.r_[1 - width : width]]
         self._response = scipy.fft.fft(taps)[:, None].astype(np.result_type(dtype, np.complex64))
 
-    @staticmethod
-    def mixed(filters: "list[LateralFilter]", weights: np.ndarray) -> "LateralFilter":
-        """Return the sum of some filters, with a weight for each at each frequency."""
-        total = copy.copy(filters[0])
-        total._response = sum(each._response * weight[:, None, None] for each, weight in zip(filters, weights))
-        return total
+    @property
+    def response(self) -> np.ndarray:
+        """Its factors, as (wavenumber, frequency)."""
+        return self._response[:, 0].T
+
+    @cached_property
+    def tiles(self) -> np.ndarray:
+        """Its `response` in tiles."""
+        return to_tiles(self.response, range(len(self._response)))
 
     def apply(self, spectra: np.ndarray, *, adjoint: bool = False) -> None:
         """Filter in place."""
@@ -159,3 +212,11 @@ class LateralFilter:
                 spectra[chunk] = scipy.fft.ifft(waves, overwrite_x=True)[..., : spectra.shape[-1]]
 
         run_in_blocks(run, len(spectra), work=200 * spectra.size)
+
+
+def filtered_legs(legs: np.ndarray, response: np.ndarray, taper: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Return `out` set to legs in tiles after a `LateralFilter` with such a tiled `response`, and then a taper."""
+    plan = fft.plan(response.shape[1], legs.dtype)
+    kernel = partial(filter_legs, legs, response, plan, taper.astype(legs.dtype), out)
+    run_in_blocks(kernel, len(legs), work=50 * legs.size)
+    return out

@@ -72,14 +72,14 @@ class Aperture:
         It must travel in the water. One that runs steeply away from the cable is left out where the channels cannot
         tell it from the alias of one that runs along it.
         """
-        frequency, along = np.maximum(frequency.real, 1e-6 / self.period), np.sign(self.cable[0] - self.cable[1])
+        frequency, along = np.maximum(frequency.real, 1e-6 / self.period), int(np.sign(self.cable[0] - self.cable[1]))
         sine = wavenumber * self.velocity / (2 * np.pi * frequency)
         blur = 0.1 / (frequency * self.period)  # A long wave has no sharp direction.
-        travels = ramp((GRAZING[1] + blur - np.abs(sine)) / (np.ptp(GRAZING) + blur), 1)
+        travels = ramp((GRAZING[1] + blur - np.abs(sine)) / (GRAZING[1] - GRAZING[0] + blur), 1)
         if min(self.cable) > self.margin / 2:  # A split spread records waves that run both ways.
             return travels * (np.abs(wavenumber) <= np.pi / self.grid.spacing)
         unaliased = np.maximum(self.velocity / (frequency * self.channels) - 1, TURNED[1])
-        return travels * ramp((along * sine + unaliased + blur) / (np.ptp(TURNED) + blur), 1)
+        return travels * ramp((along * sine + unaliased + blur) / (TURNED[1] - TURNED[0] + blur), 1)
 
     def mirrored(self) -> "Aperture":
         """Return the aperture as a receiver sees it."""

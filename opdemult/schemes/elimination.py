@@ -1,7 +1,9 @@
 """Surface-related multiple elimination: prediction and subtraction in turn."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,7 +28,7 @@ class Fit:
     statics: np.ndarray | None = None
     changes: tuple[float, ...] = ()
 
-    @property
+    @cached_property
     def primaries(self) -> np.ndarray:
         """The data less the noise."""
         return self.data - self.noise if np.ndim(self.noise) else self.data
@@ -44,7 +46,7 @@ def eliminate(fit: Fit, model: Model, match: Match, passes: int, tolerance: floa
     size = _norm(fit.data) or 1.0
     for _ in progress_bar(range(passes), desc="passes", shown=progress):
         before, fit = fit.noise, match(model(fit.primaries, fit.data), fit)
-        fit = replace(fit, changes=(*fit.changes, _norm(fit.noise - before) / size))
+        fit = replace(fit, changes=(*fit.changes, _distance(fit.noise, before) / size))
         if fit.changes[-1] <= tolerance or not fit.noise.any():
             break
     return fit
@@ -56,6 +58,12 @@ def match_known(prediction: Prediction, fit: Fit, *, filters: Sequence[np.ndarra
     noise = prediction.filtered(last)
     noise *= mask
     return replace(fit, noise=noise, prediction=prediction, filters=(*fit.filters, last))
+
+
+def _distance(one: np.ndarray, other: Any) -> float:
+    """Return the norm of a difference, which for a line is taken shot by shot so that no copy is made."""
+    shots = (np.array(each, copy=None, ndmin=3) for each in np.broadcast_arrays(one, other))
+    return math.hypot(*(_norm(first - second) for first, second in zip(*shots)))
 
 
 def _norm(samples: np.ndarray) -> float:

@@ -9,6 +9,8 @@ from opdemult.core import arrays
 from opdemult.core.arrays import Array
 from opdemult.operators.base import Operator
 
+CACHED = 2**17  # The padded samples that are filtered at a time. Spectra of a whole line would be five times as slow.
+
 
 class FourierFilter(Operator):
     """Multiply by a `response` over the frequencies of `n_fft` samples, and cut the traces to the length of `dimsd`.
@@ -32,13 +34,22 @@ class FourierFilter(Operator):
 
     def plain_forward(self, model: Array) -> Array:
         """Filter."""
-        return self._filter(model, arrays.constant(self._response, model))[..., : self.dimsd[-1]]
+        return self._filter(model, arrays.constant(self._response, model), self.dimsd[-1])
 
     def plain_backward(self, data: Array) -> Array:
         """Filter with time reversed."""
-        return self._filter(data, arrays.conj(arrays.constant(self._response, data)))[..., : self.dims[-1]]
+        return self._filter(data, arrays.conj(arrays.constant(self._response, data)), self.dims[-1])
 
-    def _filter(self, traces: Array, response: Array) -> Array:
+    def _filter(self, traces: Array, response: Array, n_samples: int) -> Array:
+        if arrays.is_tensor(traces) or response.ndim > 1 or self._n_wavenumbers:
+            return self._periods(traces, response)[..., :n_samples]
+        rows = traces.reshape(-1, traces.shape[-1])
+        out = np.empty((len(rows), n_samples), traces.dtype)
+        for some in arrays.blocks(len(rows), 1, CACHED // self._n_fft):
+            out[some] = self._periods(rows[some], response)[:, :n_samples]
+        return out.reshape(*traces.shape[:-1], n_samples)
+
+    def _periods(self, traces: Array, response: Array) -> Array:
         spectrum = arrays.rfft(traces, self._n_fft)
         if not self._n_wavenumbers:
             return arrays.irfft(arrays.weighted(spectrum, response), self._n_fft)

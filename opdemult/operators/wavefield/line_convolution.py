@@ -76,7 +76,7 @@ class LineConvolution(Operator):
         require_memory(8 * TILE * width * each, f"a sum over {width} nodes", "give a wider grid or a narrower band")
         self.obliquity = self.lateral(self.time.shaped(surface), -1)
         self.keeps = each * TILE * sum(tile.bounces.size for tile in self.receivers) <= memory_limit() / 4
-        self._longest_run = max(int(memory_limit() / (16 if self.keeps else 4) / (3 * TILE * width * each)), 1)
+        self._run = 1 if self.keeps else max(int(memory_limit() / 4 / (3 * TILE * width * each)), 1)
         self._by_angle = aperture.by_angle(np.arange(aperture.first, aperture.last + 1), grid.data.time).astype(
             self.dtype
         )
@@ -160,14 +160,11 @@ class LineConvolution(Operator):
         waves = self.aperture.waves if sign > 0 else self.aperture.mirrored().waves
         return LateralFilter(function, self.time.frequency, self.width, self.grid.spacing, self.dtype, waves)
 
-    def runs(self, cells: np.ndarray, size: int = TILE, *, long: bool = False) -> Iterator[Run]:
-        """Yield the runs that make some traces of the grid, in tiles of so many shots.
-
-        They are `long` if something is made anew for the receivers of each.
-        """
+    def runs(self, cells: np.ndarray, size: int = TILE) -> Iterator[Run]:
+        """Yield the runs that make some traces of the grid, in tiles of so many shots."""
         source, receiver = self.grid.ends(cells := np.unique(cells))
         tiles = _tiles(self.grid, source, self.aperture.first, self.aperture.last, size)
-        for start in range(0, len(tiles), count := (self._longest_run if long or not self.keeps else 1) * TILE // size):
+        for start in range(0, len(tiles), count := self._run * TILE // size):
             shots = tiles[start : start + count]
             own = slice(*np.searchsorted(source, [shots[0].stations[0], shots[-1].stations[-1] + 1]))
             yield Run(shots, cells[own], source[own], receiver[own])

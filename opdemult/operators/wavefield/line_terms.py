@@ -52,14 +52,15 @@ class LineTerms:
         responses = [self._response(mix) for mix in by_angle]
         source_side = source_side * np.exp(2j * np.pi * time.frequency * convolution.grid.data.t0).astype(time.dtype)
         at_shots, at_receivers = ([_tiled(mix) for mix in side] for side in (source_side, receiver_side))
-        for run in convolution.runs(cells, size, long=receiver_side.any()):
+        receivers, kept = np.unique(convolution.grid.ends(cells)[1]), dict[Tile, tuple]()
+        for run in convolution.runs(cells, size):
             plain = [convolution.first_leg(primaries, tile) for tile in run.shots]
             legs = [[self._leg(*shot, *mix) for mix in zip(responses, at_shots)] for shot in zip(run.shots, plain)]
             spectra = [convolution.zeros(run.cells.size) for _ in mixes]
+            last, kept = kept, {}  # The next run shares most receivers.
             for tile, pairs in groupby(convolution.pairs(run), key=itemgetter(1)):
-                used = np.isin(tile.stations, run.receiver)
-                near = self._near(tile.stations[used])
-                floors = [None if mix is None else self._floor(near, mix, False) for mix in at_receivers]
+                used, near, floors = side = last.pop(tile, None) or self._floors(tile, receivers, at_receivers)
+                kept |= {tile: side} if convolution.keeps else {}
                 for index, _, second, places in pairs:
                     for out, leg, floor in zip(spectra, legs[index], floors):
                         if leg is not None:
@@ -85,8 +86,11 @@ class LineTerms:
             filtered_legs(plain, response, self.convolution.weight(tile) > 0, leg)
         return leg if in_water is None else self._floor(tile, in_water, True, leg)
 
-    def _near(self, stations: np.ndarray) -> Tile:
-        return Tile(stations, np.arange(stations[0] - self.reach, stations[-1] + self.reach + 1))
+    def _floors(self, tile: Tile, receivers: np.ndarray, mixes: list) -> tuple[np.ndarray, Tile, list]:
+        """Return which of a tile's stations are among the `receivers`, their own tile, and its floor in each mix."""
+        stations = tile.stations[used := np.isin(tile.stations, receivers)]
+        near = Tile(stations, np.arange(stations[0] - self.reach, stations[-1] + self.reach + 1))
+        return used, near, [None if mix is None else self._floor(near, mix, False) for mix in mixes]
 
     def _floor(self, tile: Tile, weights: np.ndarray, of_shots: bool, legs: np.ndarray | None = None) -> np.ndarray:
         """Return a tile's `legs`, by default zero, with the weighted sum of the spikes added in place."""

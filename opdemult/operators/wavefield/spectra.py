@@ -88,16 +88,15 @@ class TimeTransform:
         """Return the `forward` of rows of traces, in tiles."""
         tiles = aligned_empty((self.n_tiles, len(traces), 2, NATIVE), traces.dtype)
         traces = np.pad(traces, ((0, 0), (0, NATIVE - self.n_samples))) if self.n_samples < NATIVE else traces
-        self._on_lanes(tiled_spectra.analyse, traces * np.resize(self._damping[int(adjoint)], traces.shape[1]), tiles)
+        self._on_lanes(tiled_spectra.analyse, traces, tiles, int(adjoint))
         return tiles
 
     @or_else(_plainly_untiled)
     def untiled(self, tiles: np.ndarray, adjoint: bool = False) -> np.ndarray:
         """Return the `inverse` of spectra in tiles."""
         traces = aligned_empty((tiles.shape[1], max(self.n_samples, NATIVE)), tiles.dtype)
-        self._on_lanes(tiled_spectra.restore, traces, tiles)
-        traces = traces[:, : self.n_samples]
-        return np.multiply(traces, self._damping[int(not adjoint)], out=traces)
+        self._on_lanes(tiled_spectra.restore, traces, tiles, int(not adjoint))
+        return traces[:, : self.n_samples]
 
     @property
     def n_tiles(self) -> int:
@@ -111,16 +110,17 @@ class TimeTransform:
         lanes = np.hstack([first, by_lane.repeat(NATIVE - 1, 1)]).cumprod(axis=1), by_tile.repeat(NATIVE, 1)
         return to_tiles(np.hstack(lanes, dtype=self.dtype), range(2 * NATIVE))
 
-    def _on_lanes(self, kernel: Callable[..., None], traces: np.ndarray, tiles: np.ndarray) -> None:
+    def _on_lanes(self, kernel: Callable[..., None], traces: np.ndarray, tiles: np.ndarray, gain: int) -> None:
         def run(start: int, stop: int) -> None:
             work = aligned_empty((fft.ROW * (self._n_fft // 2 + NATIVE),), tiles.dtype)
-            kernel(traces, self._lanes, start, stop, work, tiles)
+            kernel(traces, self._bands[gain], start, stop, work, tiles)
 
         run_in_blocks(run, len(traces), work=20 * traces.size)
 
     @cached_property
-    def _lanes(self) -> tiled_spectra.Band:
-        return tiled_spectra.band(self._n_fft, range(self._band.start, self._band.stop), self._damping.dtype)
+    def _bands(self) -> list[tiled_spectra.Band]:
+        bins = range(self._band.start, self._band.stop)
+        return [tiled_spectra.band(self._n_fft, bins, gain.dtype, gain) for gain in self._damping]
 
     def with_margins(self, spectra: np.ndarray, margin: int) -> np.ndarray:
         """Return the `inverse` with so many more samples at each end, which a filter in time would read."""
@@ -181,7 +181,7 @@ class LateralFilter:
         wavenumber = 2 * np.pi * scipy.fft.fftfreq(2 * fft_length(max(2 * width, 256), real=False), dx)
         response, total = (np.zeros((frequency.size, wavenumber.size), kind) for kind in (complex, float))
         for alias in (wavenumber + 2 * np.pi * turns / dx for turns in ((-1, 0, 1) if passed else (0,))):
-            share = passed(frequency[:, None], alias) if passed else 1.0
+            share = passed(frequency.real[:, None].astype(dtype), alias.astype(dtype)) if passed else 1.0
             response += share * checks.finite(
                 "wavenumber_filter", np.asarray(function(frequency[:, None], np.abs(alias)))
             )

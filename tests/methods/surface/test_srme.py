@@ -10,7 +10,7 @@ from opdemult.geometry.aperture import Aperture
 from opdemult.methods.surface import long_lines
 from opdemult.operators.wavefield import line_convolution, surface
 from opdemult.operators.wavefield.line_terms import LineTerms
-from tests.helpers import ricker, snr
+from tests.helpers import assert_engines_agree, ricker, snr
 
 DT, DX, PEAK = 0.008, 20.0, 14.0
 EARTH = {"thickness": (210, 140), "velocity": (1500, 1600, 1900), "density": (1000, 2100, 2400)}
@@ -183,6 +183,23 @@ def test_the_gap_terms_are_the_same_on_some_traces_and_on_all():
         np.array([np.convolve(trace, taps, "valid") for trace in term]) for term, taps in zip(terms, filters)
     )
     assert snr(expected, prediction.filtered(filters).reshape(-1, line.n_samples)[traces]) > 80
+
+
+@pytest.mark.parametrize("n_samples", [11, 101])
+def test_a_lines_terms_and_adjoint_are_the_same_without_lanes(n_samples):
+    line = lines(2)[0][:19, :9]
+    line = line.with_data(np.random.default_rng(0).standard_normal(line.shape, "f4"))
+    line = od.ShotLine(line.data[..., :n_samples], dt=DT, source_x=line.source_x, receiver_x=line.receiver_x)
+    filters = np.random.default_rng(1).standard_normal((6, 5))
+
+    def convolution():
+        return od.operators.SurfaceConvolution(line, sea=od.Sea(water_depth=30)).sum
+
+    def terms():
+        return LineTerms(convolution(), od.settings.Terms(2, 2))(line.data, line.data).filtered(filters)
+
+    assert_engines_agree(terms, 1e-4)
+    assert_engines_agree(lambda: convolution().H @ line.data, 1e-4)
 
 
 def test_the_callers_matcher_is_used_in_each_pass():

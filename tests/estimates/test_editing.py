@@ -7,6 +7,7 @@ import pytest
 
 import opdemult as od
 from opdemult.cli import main
+from opdemult.estimates.editing import search
 from opdemult.processing import edit_traces
 from tests.helpers import snr
 
@@ -116,6 +117,27 @@ def test_a_line_names_its_shots_and_channels():
     )
     assert snr(line().data * edits.data.live, edits.data.recorded.data) > 30
     assert snr(bad.data, edits.restore(edits.data, denoise=False).data) > 100
+
+
+@pytest.mark.parametrize("kind", SPOILERS)
+def test_a_fault_is_found_on_just_the_shots_that_have_it(kind):
+    spots = [[2, 7], *([shot, 15] for shot in range(9, 14))]
+    assert found(edit_traces(spoilt(line(), kind, tuple(np.transpose(spots))))) == {kind: spots}
+
+
+def test_shots_that_have_not_changed_are_not_searched(monkeypatch):
+    searched, whole = [], search.gather_faults
+    monkeypatch.setattr(search, "gather_faults", lambda gather: searched.append(1) or whole(gather))
+    assert str(edit_traces(spoilt(line(), "dead", np.s_[:, 5]))) == "dead: channel 6"
+    assert len(searched) <= 4
+
+
+@pytest.mark.parametrize("shape", [(1, 24, 350), (2, 1, 350), (30, 24, 2), (30, 2, 9)])
+def test_a_tiny_line_has_no_bad_trace(shape):
+    whole = line()
+    samples, receivers = whole.data[: shape[0], : shape[1], -shape[2] :], whole.receiver_x[: shape[0], : shape[1]]
+    tiny = od.ShotLine(samples, dt=0.004, source_x=whole.source_x[: shape[0]], receiver_x=receivers)
+    assert not found(edit_traces(tiny))
 
 
 def test_a_line_in_blocks_gives_the_same():

@@ -131,7 +131,8 @@ def edit_traces(data: Gather | ShotLine | Shots, *, keep: ArrayLike = False) -> 
 
     A trace is reversed or mistimed if its link on one side is negative or late, and the other undoes that. It is dead
     or noisy if it is unlike its neighbours and far weaker or stronger. Nothing is blamed where the neighbours
-    themselves are unlike. On a line, seven channels vote on each shot in the same way.
+    themselves are unlike. On a line, seven channels vote on each shot in the same way. A shot whose channels all
+    continue those of the last has that shot's faults, and only every sixteenth of those is searched again.
 
     Hum is a line at 50 or 60 Hz, or a harmonic, that lasts through the record. It is fitted as a sinusoid. If swell
     or a bias fills a gather's lowest band, that band is set aside, and `restore` puts it back.

@@ -8,6 +8,8 @@ from opdemult.core.gather import Gather
 from opdemult.core.line import ShotLine, usual_step
 from opdemult.core.outliers import wild_offsets
 from opdemult.core.shots import Shots
+from opdemult.core.subsets import spread
+from opdemult.estimates.editing.changes import Windows, breaks
 from opdemult.estimates.editing.faults import RUN, STRONGER, find_faults, no_faults
 from opdemult.estimates.editing.hum import find_hum
 from opdemult.estimates.editing.neighbours import AROUND, around
@@ -57,10 +59,47 @@ def line_faults(shots: Shots) -> np.ndarray:
 
 def _block_faults(voters: np.ndarray, block: ShotLine, *, own: slice) -> tuple[np.ndarray, np.ndarray]:
     """Return the faults of the traces within their shots, and of each shot beside the others."""
-    traces = np.array([gather_faults(block[shot]) for shot in range(len(block))[own]])
+    period = reflection_period([block[shot] for shot in spread(len(block), 3)]) / block.dt
+    traces, channels = _in_shots(block[own], period), [block[:, channel] for channel in voters]
+    if np.sum([_odd_shots(channel, period) for channel in channels], axis=0).max(initial=0) < len(voters) // 2:
+        return traces, no_faults(len(traces))
     along = block.source_x - block.source_x.min()
-    channels = [block[:, channel].with_offset(along) for channel in voters]
-    return traces, _voted(np.array([gather_faults(channel)[own] for channel in channels]).T)
+    return traces, _voted(np.array([gather_faults(channel.with_offset(along))[own] for channel in channels]).T)
+
+
+def _in_shots(block: ShotLine, period: float) -> np.ndarray:
+    """Return the faults within each shot. One that has not changed has those of the last, if they were found twice."""
+    faults, searched = no_faults(block.shape[:2]), no_faults(block.shape[1])
+    models: list[tuple[Windows, np.ndarray]] = []
+    for number, shot in enumerate(block):
+        samples = shot.recorded.data
+        now, empty = Windows.of(samples, period), ~samples.any(axis=1)
+        # A fault of one shot alone parts it from the next, which is still like the one before.
+        same = (found for before, found in models if number % RUN and _is_unchanged(now, empty, before, found))
+        if (found := next(same, None)) is None:
+            last, searched = searched, (found := gather_faults(shot))
+            is_sure = not (_is_bad(found) & ~_is_bad(last)).any()
+        else:
+            is_sure = True
+        faults[number], models = found, [(now, found), *models[:1]] if is_sure else models[:1]
+    return faults
+
+
+def _is_bad(faults: np.ndarray) -> np.ndarray:
+    return (faults != no_faults(1)) & ~faults["empty"]
+
+
+def _is_unchanged(now: Windows, empty: np.ndarray, before: Windows, faults: np.ndarray) -> bool:
+    if not np.array_equal(empty, faults["empty"]):
+        return False
+    good = ~(faults["dead"] | faults["noisy"])[~empty]
+    return not any(marks.any() for marks in breaks(now[~empty], before[~empty], good))
+
+
+def _odd_shots(channel: Gather, period: float) -> np.ndarray:
+    """Mark the places along a channel at which one step from shot to shot is unlike the next."""
+    windows = Windows.of(channel.recorded.data, period)
+    return np.logical_or(*breaks(windows[1:], windows[:-1]))
 
 
 def _voted(votes: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from opdemult.core.outliers import edited
 from opdemult.core.spectrum import dominant_period
 from opdemult.core.velocity import Velocity
 from opdemult.estimates.correction import is_corrected
+from opdemult.estimates.editing.edits import edit_traces
 from opdemult.estimates.moveout import first_strong_time
 from opdemult.estimates.sea import estimate_sea
 from opdemult.estimates.sea_floor import depth_at, estimate_water
@@ -39,9 +40,11 @@ def between_gathers(
     voters = chosen[len(chosen) // VOTERS // 2 :: max(len(chosen) // VOTERS, 1)]
 
     def at(places: list[int], function: Any) -> dict[int, Any]:
-        return velan.at_locations(
-            gathers, places, lambda gather: function(edited(correction.apply(gather), offsets=True)), quiet=True
-        )
+        return velan.at_locations(gathers, places, lambda gather: function(usable(gather)), quiet=True)
+
+    def usable(gather: Gather) -> Gather:
+        gather = correction.apply(gather)
+        return edited(edit_traces(gather, keep=given.edit is False, gain=not given.corrected).data, offsets=True)
 
     def sea_at(gather: Gather) -> Sea:
         return o.sea(depth_at(gather, numbering.depth_at(o.water_depth, gather)))

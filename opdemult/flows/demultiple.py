@@ -196,7 +196,11 @@ def demultiple(
     if isinstance(data, Shots):
         return run.shots  # type: ignore[return-value]
     result = LineSeparation.from_signal(run.edits.recorded.read(), run.shots.read().data, settings=run.done.keywords())
+    levels = None if run.edits.levels is None else run.edits.levels.read()
     vars(result).update(
-        reasons=run.reasons, shares=run.shares, steps=run.middle_shots(), edits=replace(run.edits, recorded=data)
+        reasons=run.reasons,
+        shares=run.shares,
+        steps=run.middle_shots(),
+        edits=replace(run.edits, recorded=data, levels=levels),
     )
     return result

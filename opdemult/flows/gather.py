@@ -38,10 +38,14 @@ def demultiple_gather(gather: Gather, given: Options, predicted: Gather | None =
     """
     given.require_gather()
     require_offsets(gather, min_traces=LEAST_FOLD)
-    edits = edit_traces(gather, keep=gather.is_edited if given.edit is None else not given.edit)
+    keep = gather.is_edited if given.edit is None else not given.edit
+    edits = edit_traces(gather, keep=keep, gain=not given.corrected)
     edits.warn()
     given = replace(given, start_time=start_times(gather, given.start_time), edit=given.edit is not False)
-    return edits.restore(_separate(edits.data, given, predicted))
+    result = _separate(edits.data, given, predicted)
+    if given.predict is not False and result.settings["water_depth"] and not result.settings["corrected"]:
+        edits.require_amplitudes()
+    return edits.restore(result)
 
 
 def _separate(gather: Gather, given: Options, predicted: Gather | None) -> Separation[Gather]:

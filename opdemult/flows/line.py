@@ -124,6 +124,8 @@ def _edit(run: LineRun) -> None:
 def _sea(run: LineRun, given: Options) -> Sea:
     sea = estimate_water(run.shots, given.sea(depth_along(run.shots, given.water_depth)))
     given.require_floor(sea)
+    if sea.floor_time and given.predict is not False:
+        run.edits.require_amplitudes()
     if sea.floor_time:
         run.choose("water_depth", sea.water_depth, "measured on the near traces", f"{_span(sea.floor.depth)} m")
     elif given.water_depth is None:

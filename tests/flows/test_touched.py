@@ -5,6 +5,7 @@ import pytest
 import scipy.ndimage
 
 import opdemult as od
+from opdemult.processing.gain import running_level
 from tests.flows.test_cmp_flow import DEPTH, OFFSET, earth, result, score
 from tests.helpers import ricker, snr
 
@@ -38,6 +39,64 @@ def test_balanced_traces_cost_little(start):
     gather, primaries, _ = earth()
     gain = 1 / gather.data[:, start:].std(axis=1, keepdims=True)
     assert score(primaries, od.demultiple(gather * gain).signal / gain) > plain() - 4
+
+
+def noisy():
+    gather = earth()[0]
+    return gather + np.float32(
+        0.03 * gather.data[:, 300:].std() * np.random.default_rng(0).standard_normal(gather.shape)
+    )
+
+
+def mean(values, size, **options):
+    return scipy.ndimage.uniform_filter1d(values.astype(float), size, **options)
+
+
+LEVELS = {
+    "RMS": lambda gather: mean(gather.data**2, 101) ** 0.5,
+    "even, with zeros beyond the ends": lambda gather: mean(gather.data**2, 60, mode="constant") ** 0.5 / 1000,
+    "mean magnitude": lambda gather: mean(np.abs(gather.data), 75),
+    "triangle": lambda gather: running_level(gather, 0.4),
+}
+
+
+@pytest.mark.parametrize("kind", LEVELS)
+def test_agc_is_undone_to_within_one_factor_a_trace(kind):
+    gather = noisy()
+    level = LEVELS[kind](gather)
+    edits = od.processing.edit_traces(gather.with_data(np.float32(gather.data / level)))
+    error = np.log(edits.levels.data / level)
+    assert str(edits).startswith("AGC over") and error.std(axis=1).max() < 0.01 and error.std() < 0.2
+
+
+def test_agc_costs_little_and_stays():
+    gather, primaries, _ = earth()
+    level = np.float32(LEVELS["RMS"](gather))
+    assert score(primaries, od.demultiple(gather / level).signal * level) > plain() - 2
+
+
+def test_a_line_is_restored_under_its_agc():
+    gather, source = earth()[0], 25.0 * np.arange(3)
+    line = od.ShotLine(np.stack([gather.data] * 3), dt=gather.dt, source_x=source, receiver_x=source[:, None] - OFFSET)
+    edits = od.processing.edit_traces(even := od.processing.agc(line))
+    assert np.corrcoef(edits.data.data[2, 9], gather.data[9])[0, 1] > 0.999
+    np.testing.assert_allclose(edits.restore(0.25 * edits.data).data, 0.25 * even.data, atol=1e-5)
+
+
+def test_agc_that_cannot_be_undone_allows_no_prediction():
+    gather = noisy()
+    even = gather / np.float32(scipy.ndimage.gaussian_filter1d(gather.data**2.0, 20) ** 0.5)
+    for method in od.demultiple, od.srme:
+        with pytest.raises(ValueError, match="have had AGC"):
+            method(even)
+    assert od.demultiple(even, predict=False).noise.data.any()
+
+
+def test_other_data_show_no_gain():
+    noise = od.Gather(np.random.default_rng(0).standard_normal((48, 550)), dt=0.004, offset=X)
+    model = noise.with_data(events([1.6], lambda _: 2500))
+    for gather in earth()[0], od.processing.time_gain(earth()[0]), noise, model:
+        assert od.processing.edit_traces(gather).gain is None
 
 
 def test_statics_of_a_sixth_of_a_period_cost_little_and_stay():

@@ -1,7 +1,7 @@
 """Trace editing as one step, for a gather or a line."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from opdemult.core.separation import Separation
 from opdemult.core.shots import Shots
 from opdemult.core.traces import require_same_sampling
 from opdemult.estimates.editing.faults import no_faults
+from opdemult.estimates.editing.gain import Gain, find_gain
 from opdemult.estimates.editing.names import described, kinds
 from opdemult.estimates.editing.repairs import repaired, restored
 from opdemult.estimates.editing.search import gather_faults, line_faults
@@ -37,6 +38,10 @@ class Edits:
     faults : numpy.ndarray
         A record for each trace, with the flags ``empty``, ``dead``, ``noisy``, ``hum`` and ``swell``, the ``gain``,
         which is negative for a reversed trace, and the ``delay`` in s.
+    gain : object or None
+        AGC or balancing, if the traces have had either. As text it says which.
+    levels : Gather, ShotLine, Shots or None
+        What that gain divided each sample by, if it can be undone.
 
     Examples
     --------
@@ -48,10 +53,16 @@ class Edits:
 
     recorded: Any
     faults: np.ndarray
+    gain: Gain | None = None
+    levels: Any = None
 
     @cached_property
     def changes(self) -> bool:
         """Whether any trace must be put right or left out. One that holds only zeros is left out anyway."""
+        return self.levels is not None or self._has_faults
+
+    @property
+    def _has_faults(self) -> bool:
         return bool((self.faults != no_faults(1))[~self.faults["empty"]].any())
 
     @cached_property
@@ -82,8 +93,17 @@ class Edits:
 
     def warn(self) -> None:
         """Name the bad traces in a `QualityWarning`, if any had to be put right or left out."""
-        if self.changes:
+        if self._has_faults:
             warn(f"bad traces were put right for the fit, or left out of it: {self}")
+
+    def require_amplitudes(self) -> None:
+        """Raise a `ValueError` if a gain has destroyed the amplitudes from which multiples are predicted."""
+        if self.gain is not None and self.gain.is_lost:
+            raise ValueError(
+                "the traces have had AGC, and it cannot be undone since they were changed afterwards or its window is "
+                "of an unknown form. Multiples are predicted from true amplitudes, so give the data before AGC, or use "
+                "moveout alone with demultiple's predict=False (--predict false)"
+            )
 
     def _parts(self, result: Separation, denoise: bool) -> dict[str, Any]:
         signal = self.restore(result.signal, denoise=denoise)
@@ -92,6 +112,8 @@ class Edits:
 
     def _each_block(self, function: Callable[..., Any], *others: Any) -> Any:
         marked = self.recorded.with_headers(**{HEADER: self.faults})
+        if self.levels is not None:
+            function, others = partial(_without_gain, function), (self.levels, *others)
         if isinstance(marked, Shots):
             return self.recorded.map(function, marked, *others, label="edits")
         return function(self.recorded, marked, *others)
@@ -101,13 +123,15 @@ class Edits:
         return marks[checks.choice("kind", kind, tuple(marks))]
 
     def __str__(self) -> str:
-        return "; ".join(described(self.recorded, self.faults)) or "no bad trace"
+        return (
+            "; ".join([*[str(self.gain)] * bool(self.gain), *described(self.recorded, self.faults)]) or "no bad trace"
+        )
 
     def __repr__(self) -> str:
         return f"Edits({self})"
 
 
-def edit_traces(data: Gather | ShotLine | Shots, *, keep: ArrayLike = False) -> Edits:
+def edit_traces(data: Gather | ShotLine | Shots, *, keep: ArrayLike = False, gain: bool = True) -> Edits:
     r"""Find dead, noisy, reversed, mistimed, weak and humming traces, channels and shots, from their neighbours.
 
     Parameters
@@ -116,6 +140,8 @@ def edit_traces(data: Gather | ShotLine | Shots, *, keep: ArrayLike = False) -> 
         Before or after normal moveout. `Shots` are taken block by block.
     keep : bool or array_like of bool, optional
         The traces that are known to be good.
+    gain : bool, optional
+        First undo AGC or balancing, unless all traces are kept.
 
     Returns
     -------
@@ -134,6 +160,10 @@ def edit_traces(data: Gather | ShotLine | Shots, *, keep: ArrayLike = False) -> 
     themselves are unlike. On a line, seven channels vote on each shot in the same way. A shot whose channels all
     continue those of the last has that shot's faults, and only every sixteenth of those is searched again.
 
+    AGC divides by the level :math:`p = W d^2`, where :math:`W` is a running mean. Its output :math:`y` thus obeys
+    :math:`p = W (y^2 p)`, and :math:`p` is the positive eigenvector. The window is the one that gives all traces one
+    eigenvalue. Then, as after balancing, the traces are scaled to be equally strong along the water's hyperbolas.
+
     Hum is a line at 50 or 60 Hz, or a harmonic, that lasts through the record. It is fitted as a sinusoid. If swell
     or a bias fills a gather's lowest band, that band is set aside, and `restore` puts it back.
 
@@ -150,11 +180,24 @@ def edit_traces(data: Gather | ShotLine | Shots, *, keep: ArrayLike = False) -> 
     checks.instance("data", data, Gather, ShotLine, Shots)
     components.require_one(data.headers.get("trid", 1))
     keep = checks.broadcast("keep", keep, data.shape[:-1]).astype(bool)
-    faults = no_faults(keep.shape)
-    if not keep.all():
-        found = gather_faults(data, swell=True) if isinstance(data, Gather) else line_faults(Shots.of(data))
-        faults[~keep] = found[~keep]
-    return Edits(data, faults)
+    edits = Edits(data, faults := no_faults(keep.shape))
+    if keep.all():
+        return edits
+    if gain:
+        found, levels = find_gain(data if isinstance(data, Gather) else Shots.of(data))
+        edits = Edits(data, faults, found, levels.read() if isinstance(data, ShotLine) and levels else levels)
+    data = edits.data
+    every = gather_faults(data, swell=True) if isinstance(data, Gather) else line_faults(Shots.of(data))
+    if edits.levels is None and (every["hum"] | every["swell"]).mean() > 0.5:  # A steady tone looks like AGC.
+        edits = replace(edits, gain=None)
+    return replace(edits, faults=np.where(keep, faults, every))
+
+
+def _without_gain(function: Callable[..., Any], data: Any, marked: Any, levels: Any, *signal: Any) -> Any:
+    """Call `_repaired` or `_restored` on true amplitudes, and put the gain back on what the second has removed."""
+    true = data.with_data(data.data * levels.data, live=data.live)
+    result = function(true, marked, *signal)
+    return data.with_data(data.data - (true.data - result.data) / levels.data) if signal else result
 
 
 def _repaired(data: Any, marked: Any) -> Any:

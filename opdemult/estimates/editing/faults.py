@@ -94,7 +94,10 @@ def _by_strength(some: Neighbours) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     likeness = _at_traces(some.links.best / np.maximum(usual, ALIKE))
     is_scaled = (likeness > 0.8) & (high - low < STRONGER / 2 + np.abs(middle) / 4)
     dead = (low < -limit) & (likeness < 0.7) & (middle < 0)
-    noisy = (high > limit) & ~is_scaled & ~dead & (likeness < 0.9)
+    # Steep events make the last traces outgrow the rest too, but step by step.
+    beside = np.fmin(np.r_[levels[1:2], levels[:-1]], np.r_[levels[1:], levels[-2:-1]])
+    steps_out = _quantiles(levels - beside, _at_traces(some.coherence) ** 2, (0.75,))[0] > STRONGER
+    noisy = (high > limit) & steps_out & ~is_scaled & ~dead & (likeness < 0.9)
     return dead, noisy, np.where(is_scaled & (np.abs(middle) > limit), np.exp(middle), 1)
 
 

@@ -64,7 +64,7 @@ def _is_as_given(options: dict[str, Any]) -> bool:
     return bool(tied) or options.get("method", "sparse") != "sparse"
 
 
-@with_trace_editing(unless=_is_as_given)
+@with_trace_editing(unless=_is_as_given, predicts=False)
 def radon_demultiple(
     gather: Gather,
     *,

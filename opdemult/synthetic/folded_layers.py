@@ -8,6 +8,7 @@ import scipy.fft
 from opdemult.core.spectrum import fft_length
 
 WRAP_AROUND = 1e-3  # What wraps around the padded record is weakened by this factor, through a complex frequency.
+EVANESCENT = 5.0  # A wave is left out if it decays by more nepers than this on its way down to the floor.
 
 
 def folded_shots(
@@ -40,13 +41,15 @@ def folded_shots(
 
     spectra = np.zeros((2, source_x.size, offset.size, n_fft // 2 + 1), np.complex64)
     for index, f in enumerate(frequency):
-        reach = int(length * f.real / velocity[0]) + 8
+        # Under shallow water, waves well beyond grazing still return. Cut off, they would wrap around as late events.
+        evanescent = EVANESCENT / (2 * np.pi * (thickness[0, 0] - tow_depth))
+        reach = int(max(length * f.real / velocity[0] + 8, length * np.hypot(f.real / velocity[0], evanescent)))
         order, omega = np.arange(-reach, reach + 1), 2 * np.pi * f
         kx = 2 * np.pi * order / length
         kz = -1j * np.sqrt(kx**2 - (omega / velocity[:, None]) ** 2)
         down = np.exp(-1j * np.cumsum(kz * thickness, axis=0))
         screens = reflectivity[:, None] * scipy.fft.fft(np.exp(-1j * omega * (time - mean)), norm="forward")
-        change = order[:, None] - order
+        change = (order[:, None] - order).clip(-n_nodes // 2, n_nodes // 2)
         earth = sum(_single(screen)[change] * np.outer(way, way) for screen, way in zip(screens, _single(down)))
 
         cosine = kz[0] * velocity[0] / omega

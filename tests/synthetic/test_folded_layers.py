@@ -28,3 +28,9 @@ def test_a_fold_moves_the_floor_and_its_multiple_twice_as_far():
     trace = folded_shots(np.zeros(1), np.zeros(1), times=times, tow_depth=0, **ONE_FLOOR)[0, 0, 0]
     assert 0.008 * trace.argmax() == pytest.approx(0.264, abs=0.009)
     assert 0.008 * (50 + trace[50:].argmin()) == pytest.approx(0.528, abs=0.009)
+
+
+def test_under_shallow_water_nothing_wraps_around_to_the_end_of_the_record():
+    offset = -100 - 50.0 * np.arange(12)
+    primaries = folded_shots(np.zeros(1), offset, times=lambda x, _: 0.06 + 0 * x[None], tow_depth=6, **ONE_FLOOR)[1, 0]
+    assert np.abs(primaries[:, 85:105]).max() < 1e-3 * np.abs(primaries).max()

@@ -12,12 +12,12 @@ from opdemult.estimates.near_traces import reflection_period
 from opdemult.methods.chosen import chosen
 from opdemult.methods.marine.short_time import ShortTime
 from opdemult.methods.marine.shot_by_shot import Data, noise_by_shot, offsets_of
-from opdemult.methods.marine.spikes import find_spikes, neighbours_level
+from opdemult.methods.marine.spikes import NEIGHBOURS, find_spikes, neighbours_level
 from opdemult.methods.marine.swell_model import incoherent_part
 
 TOP = 0.5  # Of the waves' dominant frequency
 LENGTH = 13.0  # Dominant periods. From longer windows, the loud start of a record leaks.
-NEIGHBOURS = 4  # On each side. A burst on up to so many adjacent traces is found.
+BIAS_SAMPLES = 10_000
 
 
 def remove_swell(
@@ -92,36 +92,39 @@ def remove_swell(
 
 
 def _noise(shot: Gather, top: float, length: float, threshold: float, velocity: float) -> np.ndarray:
-    offset, count = require_offsets(shot), NEIGHBOURS
-    if shot.n_traces <= count:
+    offset = require_offsets(shot)
+    if shot.n_traces <= NEIGHBOURS:
         return np.zeros(shot.shape)
     # A recorder's bias is alike on all traces, so it would pass for a wave. The weak samples decide the median.
-    recorded = shot.data != 0
-    bias = np.median(shot.data[recorded]) * recorded * (top > 0)
-    shot = shot.with_data(shot.data - bias)
+    samples = shot.data[recorded := shot.data != 0]
+    bias = recorded * (np.median(samples[:: samples.size // BIAS_SAMPLES + 1]) * (top > 0))
+    traces = shot.data - bias
     # The direct wave falls as the square of the offset, so on the nearest traces it would pass for a burst.
     distance, step = np.abs(offset)[:, None], usual_step(offset)
-    louder = np.maximum(neighbours_level(distance, count) / np.maximum(distance, step / 10), 1) ** 2
-    limit = threshold * np.where(shot.time < distance / velocity + length / 2, louder, 1)
-    spikes = find_spikes(shot.data, limit, reach=round(count * step / velocity / shot.dt) + 4, count=count)
+    louder = np.maximum(neighbours_level(distance) / np.maximum(distance, step / 10), 1).astype(shot.dtype) ** 2
+    louder = np.where(shot.time < distance / velocity + length / 2, louder, 1)
+    spikes = find_spikes(traces, threshold * louder, reach=round(NEIGHBOURS * step / velocity / shot.dt) + 4)
 
     transform = ShortTime(shot.n_samples, round(length / shot.dt), shot.dt)
-    cells, frequency = transform.forward(shot.data - spikes), transform.frequency
-    power = scipy.ndimage.uniform_filter1d(np.abs(cells) ** 2, 3)
-    usual = neighbours_level(power, count)
+    cells, frequency = transform.forward(traces - spikes), transform.frequency
+    power = _over_three(np.abs(cells) ** 2)
     starts = np.clip(transform.hop * (np.arange(cells.shape[1]) - 1), 0, shot.n_samples - 1)
-    usual = np.abs(usual) * (limit[:, starts, None] / threshold).astype(usual.dtype) ** 2
+    usual = neighbours_level(power) * louder[:, starts, None] ** 2
     # A trace at an end has neighbours on one side only, where a slow wave has passed already or is yet to come.
-    ends = np.r_[:count, -count:0]
-    nearby = usual.copy()
-    nearby[ends] = scipy.ndimage.maximum_filter1d(usual[ends], 3, axis=1)
-    burst = power > threshold**2 * nearby
-    noise = cells * burst * (1 - usual / np.where(burst, power, 1))
-    if (low := frequency < top).any():
-        cells, usual_low, bursts = (array[..., low].transpose(1, 2, 0) for array in (cells, usual, power * burst))
-        loudness = usual[..., frequency >= min(top, frequency[-1] / 2)].sum(axis=-1, dtype=float).T
-        levels = {"usual": usual_low, "loudness": loudness, "bursts": bursts}
+    ends = np.r_[:NEIGHBOURS, -NEIGHBOURS:0]
+    burst = power > threshold**2 * usual
+    burst[ends] = power[ends] > threshold**2 * scipy.ndimage.maximum_filter1d(usual[ends], 3, axis=1)
+    noise = np.zeros_like(cells)
+    noise[burst] = cells[burst] * (1 - usual[burst] / power[burst])
+    if count := np.count_nonzero(frequency < top):
+        low, high = np.s_[..., :count], np.s_[..., min(count, frequency.size // 2) :]
+        levels = {"usual": usual[low], "loudness": usual[high].sum(axis=-1), "bursts": power[low] * burst[low]}
         wavenumber = (frequency[low] + frequency[1]) / velocity  # Each cell also holds the next frequency up.
-        swell = incoherent_part(cells, offset, wavenumber, **levels)
-        noise[..., low] = swell.transpose(2, 0, 1)
+        noise[low] = incoherent_part(cells[low], offset, wavenumber, **levels)
     return bias + spikes + transform.inverse(noise)
+
+
+def _over_three(power: np.ndarray) -> np.ndarray:
+    """Return the mean of each frequency and those beside it."""
+    padded = np.concatenate([power[..., :1], power, power[..., -1:]], axis=-1)
+    return (padded[..., :-2] + power + padded[..., 2:]) / 3

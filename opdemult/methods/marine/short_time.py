@@ -2,8 +2,13 @@
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
+import scipy.signal
 
 from opdemult.core.spectrum import fft_length
+from opdemult.core.windows import bell
+
+PREWHITENING = 1e-3
 
 
 class ShortTime:
@@ -30,17 +35,13 @@ class ShortTime:
 
 
 def _continued(traces: np.ndarray, count: int, order: int) -> np.ndarray:
-    """Predict the next samples of each trace by Burg's recursion, whose filter cannot make them grow."""
-    order = min(order, traces.shape[1] - 1)
-    ahead = behind = np.array(traces, float)
-    taps = np.eye(1, order + 1).repeat(len(traces), axis=0)
-    floor = 1e-6 * np.vecdot(ahead, ahead) + 1e-300
-    for step in range(1, order + 1):
-        ahead, behind = ahead[:, 1:], behind[:, :-1]
-        k = (2 * np.vecdot(ahead, behind) / (np.vecdot(ahead, ahead) + np.vecdot(behind, behind) + floor))[:, None]
-        ahead, behind = ahead - k * behind, behind - k * ahead
-        taps[:, : step + 1] -= k * taps[:, step::-1]
-    samples = np.pad(traces[:, traces.shape[1] - order :], ((0, 0), (0, count))).astype(float)
-    for sample in range(count):
-        samples[:, order + sample] = -np.vecdot(samples[:, sample : sample + order], taps[:, :0:-1])
-    return samples[:, order:].astype(traces.dtype)
+    """Predict the next samples of each trace. All share a filter from their autocorrelation, which cannot grow."""
+    n, order = traces.shape[1], max(min(order, traces.shape[1] - 1), 1)
+    power = np.abs(scipy.fft.rfft(traces * bell(n).astype(traces.dtype), size := fft_length(n, order))) ** 2
+    lags = scipy.fft.irfft((power / (power.mean(axis=1, keepdims=True) + 1e-30)).mean(axis=0, dtype=float), size)
+    lags[0] += PREWHITENING
+    taps = scipy.linalg.solve_toeplitz(lags[:order], lags[1 : order + 1])
+    # Each of the last samples starts the recursion on its own.
+    state = scipy.linalg.hankel(taps)[::-1]
+    response = scipy.signal.lfilter([1.0], np.r_[1, -taps], np.zeros((order, count)), zi=state)[0]
+    return traces[:, -order:] @ response.astype(traces.dtype)

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 
 from opdemult.core.amplitude import local_power, smoothed
 from opdemult.core.gather import Gather, require_offsets
@@ -23,6 +24,12 @@ FEW = 6  # The shots that give the velocity and the first pulse.
 FAINT = 0.05  # Of its peak. A pulse starts there.
 SHOWN = 0.25  # The share of the wave's energy that must come before the floor, for a trace to count.
 DOUBT = 0.5  # The standard errors that a change of the wavelet must exceed.
+MARGIN = 16  # Samples beyond each end of a piece of trace, over which it fades for a shift.
+
+
+def few(shots: list) -> list:
+    """Return the few shots that the slower steps of a design look at."""
+    return shots[:: -(-len(shots) // FEW)]
 
 
 class Aligned(NamedTuple):
@@ -54,10 +61,9 @@ class DirectWaveFit:
         Each shot comes with the floor's time on each trace. Its first pulse is followed by the `bubble` that the
         reflections have, until the direct wave itself says otherwise.
         """
-        few = design[:: -(-len(design) // FEW)]
-        speeds = [speed for each in few if (speed := self.best_velocity(*each))]
+        speeds = [speed for each in few(design) if (speed := self.best_velocity(*each))]
         fit, samples = replace(self, velocity=float(np.median(speeds or self.velocity))), self.period / self.dt
-        shots = [(fit.align(shot, floor), floor) for shot, floor in few]
+        shots = [(fit.align(shot, floor), floor) for shot, floor in few(design)]
         whole = np.s_[:, round(LEAD / 2 * samples) : round(SPAN * samples)]  # A mute or a late start must leave this.
         found = first_pulse(
             [
@@ -76,36 +82,50 @@ class DirectWaveFit:
         widest = 1.2 * float(
             np.median([np.sqrt(np.abs((fit.velocity * t) ** 2 - s.distance**2)).min() for s, t in shots])
         )
-        return fit, fit.wavelet(mean, np.pad(known, (0, mean.traces.shape[1]))[: mean.traces.shape[1]], widest)[0]
+        return fit, fit.wavelet(mean, np.pad(known, (0, self._size))[: self._size], widest)[0]
+
+    def wave(self, shot: Gather, floor_time: np.ndarray, usual: np.ndarray) -> np.ndarray:
+        """Return the direct wave of one shot. Only the water above the floor is read, since nothing else counts."""
+        distance = np.abs(require_offsets(shot))
+        quiet = (floor_time - distance / self.velocity).max() + (LEAD + 2 - self.onset) * self.period
+        aligned = self.align(shot, floor_time, int(np.clip(quiet / self.dt, 2, self._size)))
+        _, taps, basis = self.wavelet(aligned, usual)
+        size = fft_length(self._size, 2 * MARGIN)
+        first, fraction = self._start(distance, size)
+        spectra = scipy.fft.rfft(np.pad(basis, ((0, 0), (MARGIN, 0))), size).astype(np.result_type(shot.dtype, "c8"))
+        shift = _phase(-2 * np.pi * scipy.fft.rfftfreq(size) * fraction)
+        record = np.zeros((shot.n_traces, self.n_samples + 2 * size), shot.dtype)
+        pieces: Any = sliding_window_view(record, size, axis=1, writeable=True)
+        pieces[np.arange(shot.n_traces), first] = scipy.fft.irfft(taps.astype(spectra.dtype) @ spectra * shift, size)
+        return record[:, size:-size]
 
     def best_velocity(self, shot: Gather, floor_time: np.ndarray) -> float | None:
         """Return the velocity at which the near traces stack best above the sea floor, if enough are clear of it."""
         distance = np.abs(require_offsets(shot))
         if np.count_nonzero(floor_time - distance / self.velocity > (SPAN - LEAD / 2) * self.period) < FEWEST_TRACES:
             return None
-        rows, frequency = np.argsort(distance)[:48], self._omega / (2 * np.pi)
+        rows, frequency = np.argsort(distance)[:48], scipy.fft.rfftfreq(shot.n_samples, self.dt)
         band = np.flatnonzero(np.abs(frequency * self.period - 1) < 0.5)
         band = band[:: band.size // 24 + 1]
         traces = (shot.data * self._quiet(floor_time, shot.time) * distance[:, None])[rows]
         trials = self.velocity * (1 + np.linspace(-1, 1, 91) * WATER_RANGE)
-        phase = np.exp(1j * self._omega[band] * distance[rows, None] / trials[:, None, None])
-        power = (np.abs((phase * scipy.fft.rfft(traces, self._n_fft)[:, band]).sum(axis=1)) ** 2).sum(axis=1)
+        phase = _phase(2 * np.pi * frequency[band] * distance[rows, None] / trials[:, None, None])
+        power = (np.abs((phase * scipy.fft.rfft(traces)[:, band]).sum(axis=1)) ** 2).sum(axis=1)
         return float(trials[power.argmax()]) if power.any() else None
 
-    def align(self, shot: Gather, floor_time: np.ndarray) -> Aligned:
-        """Take out the direct wave's moveout."""
-        distance = np.abs(require_offsets(shot))
-        time, inside, shift = self._moveout(distance)
-        live = np.take_along_axis(shot.live, np.rint((time - self.t0) / self.dt * inside).astype(int), axis=1) & inside
-        traces = scipy.fft.irfft(scipy.fft.rfft(shot.data, self._n_fft) * shift, self._n_fft)[:, : time.shape[1]]
-        return Aligned(traces.astype(float) * live, live, self._quiet(floor_time, time), distance)
-
-    def restore(self, traces: np.ndarray, distance: np.ndarray) -> np.ndarray:
-        """Put the moveout back."""
-        time, _, shift = self._moveout(distance)
-        # Cut off at the record's very ends, the wave would ring; not cut off at all, it would wrap around.
-        near = (time > self.t0 - 2 * self.period) & (time < self.t0 + self.dt * self.n_samples + 2 * self.period)
-        return scipy.fft.irfft(scipy.fft.rfft(traces * near, self._n_fft) / shift, self._n_fft)[:, : self.n_samples]
+    def align(self, shot: Gather, floor_time: np.ndarray, count: int | None = None) -> Aligned:
+        """Take out the direct wave's moveout, for so many samples or for as long as the wave lasts."""
+        distance, count = np.abs(require_offsets(shot)), count or self._size
+        size, own = fft_length(count, 2 * MARGIN), np.s_[:, MARGIN : MARGIN + count]
+        first, fraction = self._start(distance, size)
+        pieces, live = (
+            sliding_window_view(np.pad(each, ((0, 0), (size, size))), size, axis=1)[np.arange(len(each)), first]
+            for each in (shot.data, shot.live)
+        )
+        pieces *= ramp(np.minimum(np.arange(size), np.arange(size)[::-1]), MARGIN)
+        traces = scipy.fft.irfft(scipy.fft.rfft(pieces) * _phase(2 * np.pi * scipy.fft.rfftfreq(size) * fraction), size)
+        time = distance[:, None] / self.velocity - LEAD * self.period + self.dt * np.arange(count)
+        return Aligned(traces[own].astype(float) * live[own], live[own], self._quiet(floor_time, time), distance)
 
     def mean(self, shots: list[Aligned]) -> Aligned:
         """Average shots over the traces at each offset. It is quiet where all of them are."""
@@ -118,26 +138,27 @@ class DirectWaveFit:
         offsets = np.bincount(bins, distance) / np.bincount(bins)
         return Aligned(total / np.maximum(count, 1), count > 0, np.minimum.reduceat(quiet[order], starts), offsets)
 
-    def wavelet(self, shot: Aligned, usual: np.ndarray, widest: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        """Return the wavelet, and the wave on each trace. The wavelet leaves the `usual` one only on evidence.
+    def wavelet(self, shot: Aligned, usual: np.ndarray, widest: float = 0.0) -> tuple[np.ndarray, ...]:
+        """Return the wavelet, and two factors of the wave: each trace's taps, and the wavelet's shapes.
 
-        Under the reflections that comes from a stack of the offsets up to the `widest`, in m.
+        The wavelet leaves the `usual` one only on evidence. Under the reflections that comes from a stack of the
+        offsets up to the `widest`, in m.
         """
         traces, width = shot.traces, [self.period / self.dt]
         if not usual.any():
-            return usual, 0 * traces
+            return usual, np.zeros((len(traces), 1)), usual[None]
         # The filters mix the wavelet with its Hilbert transform and its derivatives, scaled alike.
         scaled = self._omega * self.period / (2 * np.pi)
         shapes = np.array([np.ones(scaled.size), 1j * (scaled > 0), 1j * scaled, 1 - scaled**2])
         spreading = np.log(np.hypot(shot.distance / self.velocity, self.period / 4) / self.dt)
         amplitude, wave = np.exp(-2 * spreading), np.zeros_like(traces)
-        wavelet, power = usual, local_power(traces, width)
+        wavelet, seen, power = usual.copy(), usual[: traces.shape[1]], local_power(traces, width)
         # Refractions enter the quiet water on far traces, as more power than a fall of 1/x in amplitude leaves.
         nearest = np.argsort(shot.distance)[:3]
         refractions = np.maximum(power - amplitude[:, None] * (power / amplitude[:, None])[nearest].max(axis=0), 0)
         # A trace that shows only the start of the pulse would take the floor's own start for the rest.
         clear = np.pad(shot.quiet, ((0, 0), (0, early := round(width[0] / 2))))[:, early:]
-        shown = ramp(clear @ usual**2 / (usual @ usual or 1) - SHOWN, 1 - SHOWN) * shot.live.any(axis=1)
+        shown = ramp(clear @ seen**2 / (usual @ usual or 1) - SHOWN, 1 - SHOWN) * shot.live.any(axis=1)
         precursor = FAINT**2 * power.max(axis=1, keepdims=True) * (1 - clear)
         for turn in range(PASSES):
             # At first nothing else is known of the noise, and the quiet water is taken to be 30 dB below the wave.
@@ -147,15 +168,15 @@ class DirectWaveFit:
                 tail, trust = self._under_reflections(shot, amplitude, widest) if widest else (0.0, 0.0)
                 precision = amplitude**2 @ weight + trust + 1e-100
                 change = (
-                    amplitude @ (weight * (traces - amplitude[:, None] * usual)) + trust * (tail - usual)
+                    amplitude @ (weight * (traces - amplitude[:, None] * seen)) + trust * (tail - seen)
                 ) / precision
                 error = DOUBT**2 * smoothed(1 / np.maximum(precision, 1e-12 * precision.max()), width)
-                wavelet = usual + change * np.maximum(1 - error / (local_power(change, width) + 1e-30), 0)
+                wavelet[: seen.size] = seen + change * np.maximum(1 - error / (local_power(change, width) + 1e-30), 0)
             basis = scipy.fft.irfft(scipy.fft.rfft(wavelet, self._n_fft) * shapes, self._n_fft)[:, : wavelet.size]
             # Samples within half a period are not independent.
-            taps, amplitude = _filters(traces, basis, weight / (width[0] / 2), spreading, shown)
-            wave = taps @ basis
-        return wavelet, wave
+            taps, amplitude = _filters(traces, basis[:, : seen.size], weight / (width[0] / 2), spreading, shown)
+            wave = taps @ basis[:, : seen.size]
+        return wavelet, taps, basis
 
     def _under_reflections(self, shot: Aligned, amplitude: np.ndarray, widest: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the wavelet from a tapered stack, in which crossing events cancel, and the inverse of its variance.
@@ -182,28 +203,36 @@ class DirectWaveFit:
     def _quiet(self, floor_time: np.ndarray, time: np.ndarray) -> np.ndarray:
         return ramp(floor_time[:, None] - self.onset * self.period - time, self.period / 4)
 
-    def _moveout(self, distance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the time of each aligned sample, whether it is in the record, and the phase shift that aligns."""
-        start = distance[:, None] / self.velocity - LEAD * self.period - self.t0
-        time = start + self.dt * np.arange(round((self.length + LEAD * self.period) / self.dt))
-        phase = np.float32(self._omega * start)
-        inside = (time >= 0) & (time <= self.dt * (self.n_samples - 1))
-        return time + self.t0, inside, np.cos(phase) + 1j * np.sin(phase)
+    def _start(self, distance: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return where the piece with the wave starts in traces padded by `size`, and what rounding left of that."""
+        start = (distance / self.velocity - LEAD * self.period - self.t0) / self.dt - MARGIN + size
+        return np.rint(start).astype(int).clip(0, self.n_samples + size), (start - np.rint(start))[:, None]
+
+    @cached_property
+    def _size(self) -> int:
+        return round((self.length + LEAD * self.period) / self.dt)
 
     @cached_property
     def _n_fft(self) -> int:
-        return fft_length(self.n_samples, (self.length + 4 * self.period) / self.dt)
+        return fft_length(self._size, self._size)
 
     @cached_property
     def _omega(self) -> np.ndarray:
         return 2 * np.pi * scipy.fft.rfftfreq(self._n_fft, self.dt)
 
 
+def _phase(angle: np.ndarray) -> np.ndarray:
+    """Return ``exp(1j * angle)`` in single precision, which is several times as fast."""
+    angle, result = angle.astype(np.float32), np.empty(angle.shape, np.complex64)
+    result.real, result.imag = np.cos(angle), np.sin(angle)
+    return result
+
+
 def _filters(
     traces: np.ndarray, basis: np.ndarray, weight: np.ndarray, spreading: np.ndarray, shown: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each trace's mix of the basis, and its amplitude. Where the weights are small, it is the trend's."""
-    normal = (weight[:, None] * basis) @ basis.T
+    normal = (weight @ (basis[:, None] * basis).reshape(-1, basis.shape[1]).T).reshape(-1, len(basis), len(basis))
     right = (weight * traces) @ basis.T
     plain = right[:, 0] / (normal[:, 0, 0] + 1e-100)
     trust = shown / np.hypot(1 / np.sqrt(np.abs(plain * right[:, 0]) + 1e-30), FREEDOM / 3) * (plain > 0)

@@ -82,6 +82,7 @@ def _saved(path: str) -> dict[str, Any]:
 def _run_line(arguments: argparse.Namespace, saved: dict[str, Any], made: products.Products) -> None:
     def flow(shots: Shots, **given: Any) -> Shots:
         made.from_line(done := demultiple_line(shots, Options.of(**given), partial(methods.say, arguments)))
+        methods.say(arguments, f"shares of what was removed: {done.shown_shares}")
         return done.shots
 
     def show(*_: Any) -> None:

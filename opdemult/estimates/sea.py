@@ -112,11 +112,19 @@ def sampled(data: Gather | ShotLine | Shots) -> tuple[Any, Spectrum]:
 
 
 def whole_sea(
-    data: Gather | ShotLine | Shots, given: Sea, sample: Any, spectrum: Spectrum, marine: bool = False
+    data: Gather | ShotLine | Shots,
+    given: Sea,
+    sample: Any,
+    spectrum: Spectrum,
+    marine: bool = False,
+    picked: bool = False,
 ) -> Sea:
-    """Return the sea with all that was not given, for data that have been `sampled` and may be known to be `marine`."""
+    """Return the sea with all that was not given, for data that have been `sampled` and may be known to be `marine`.
+
+    A given depth that was only `picked` on the near traces is still refined.
+    """
     sea = with_spreading(data, estimate_water(data, given, marine=marine), sample, spectrum)
-    is_settled = given.water_depth is not None or isinstance(data, Gather)
+    is_settled = (given.water_depth is not None and not picked) or isinstance(data, Gather)
     return sea if is_settled else floor_from_peg_legs(Shots.of(data), sea, spectrum)  # type: ignore[arg-type]
 
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from opdemult.core.amplitude import smoothed
+from opdemult.core.line import ShotLine
 from opdemult.core.shots import Shots
-from opdemult.estimates.sea import sampled, trial_line
+from opdemult.core.spectrum import Spectrum
 from opdemult.estimates.trial import trial_fit
 from opdemult.geometry.sea import Sea
 from opdemult.operators.wavefield.prediction import Terms
@@ -20,13 +21,15 @@ def shares_of_steps(before: Shots, steps: Mapping[str, Shots]) -> dict[str, floa
     return dict(zip(steps, _shares(lines[0], -np.diff(lines, axis=0))))
 
 
-def share_of_water_terms(shots: Shots, sea: Sea) -> float:
-    """Return the share of SRME's multiples that its terms for the water layer take, in a quick fit of a few shots."""
-    sample, spectrum = sampled(shots)
-    fit = trial_fit(trial_line(shots, sea, sample, spectrum), sea, spectrum, Terms(1, 2, 0))[0]
+def with_water_terms(shares: dict[str, float], trial: tuple[ShotLine, Sea, Spectrum] | None) -> dict[str, float]:
+    """Return the shares with SRME's parted into its product and its terms for the water layer, by a `trial` fit."""
+    if trial is None or not shares.get("SRME"):
+        return shares
+    fit = trial_fit(*trial, Terms(1, 2, 0))[0]
     assert fit.prediction is not None
     product = fit.prediction.filtered(fit.filters[-1] * (np.arange(len(fit.filters[-1])) == 0)[:, None])
-    return float(np.clip(_shares(fit.data, np.array([product, fit.noise - product]))[1], 0, 1))
+    water = shares["SRME"] * float(np.clip(_shares(fit.data, np.array([product, fit.noise - product]))[1], 0, 1))
+    return {"SRME": 0.0, "Water layer": water} | shares | {"SRME": shares["SRME"] - water}
 
 
 def _shares(data: np.ndarray, parts: np.ndarray) -> list[float]:

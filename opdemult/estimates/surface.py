@@ -85,14 +85,18 @@ def surface_settings(
     even = partial(_evened, statics)
     grid = grid if is_given else grid.continued(likeness_at_ends(shots, even, spectrum.period))
     s = replace(s, statics=statics, grid=grid)
-    trials = (
-        trial_shots([*zip(sample.source_x, even(sample))], sea, spectrum) if velocity is None or wants_bubble else []
-    )
-    if velocity is None and trials:
-        picks = [pick_trend(shot, local, spectrum.period)[0](typical.time) for shot, local in trials]
-        velocity = Velocity(typical.time, np.median(picks, axis=0))
-    s = replace(s, bubble=trial_bubble(trials)) if wants_bubble else s
+    if velocity is None or wants_bubble:
+        picked, echoes = velocity_and_bubble(even(sample), sea, spectrum)
+        s = replace(s, velocity=picked, bubble=echoes if wants_bubble else bubble)
     return s if velocity is None else replace(s, velocity=as_velocity(velocity))
+
+
+def velocity_and_bubble(sample: ShotLine, sea: Sea, spectrum: Spectrum) -> tuple[Velocity, np.ndarray]:
+    """Return one velocity for a whole line, and its bubble, from the trial primaries of a few of its shots."""
+    typical = typical_velocity(sea.floor_time, sea.velocity, spectrum.period, sample.time[-1])
+    trials = trial_shots([*zip(sample.source_x, sample)], sea, spectrum)
+    picks = [pick_trend(shot, local, spectrum.period)[0](typical.time) for shot, local in trials]
+    return Velocity(typical.time, np.median(picks, axis=0)) if picks else typical, trial_bubble(trials)
 
 
 def _evened(statics: ShotStatics | bool, line: ShotLine) -> ShotLine:

@@ -191,7 +191,9 @@ def demultiple(
         way_out = "use the command, or process_line, which keep the steps on disk"
         require_memory(KEPT_LINES * data.data.nbytes, f"keeping each step of {len(data)} shots", way_out)
     run = demultiple_line(Shots.of(data, progress=progress), given, print if progress else lambda _: None)
-    if not progress:
+    if progress:
+        print(f"shares of what was removed: {run.shown_shares}")
+    else:
         run.edits.warn()
     if isinstance(data, Shots):
         return run.shots  # type: ignore[return-value]
@@ -199,7 +201,7 @@ def demultiple(
     levels = None if run.edits.levels is None else run.edits.levels.read()
     vars(result).update(
         reasons=run.reasons,
-        shares=run.shares,
+        _measure_shares=run.measure_shares,
         steps=run.middle_shots(),
         edits=replace(run.edits, recorded=data, levels=levels),
     )

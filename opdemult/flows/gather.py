@@ -31,10 +31,10 @@ from opdemult.processing.panels.ellipse_search import EllipseSearch
 LEAST_FOLD = 12  # Fewer traces are fitted as well by the wrong moveout, or by a prediction that is no good.
 
 
-def demultiple_gather(gather: Gather, given: Options, predicted: Gather | None = None) -> Separation[Gather]:
+def demultiple_gather(gather: Gather, given: Options, **evidence: Any) -> Separation[Gather]:
     """Do what `demultiple` does, but raise `TooFewTraces` where it warns, so that a run over a line counts those.
 
-    `predicted` holds what a line's prediction has taken from the gather.
+    The `evidence` is for `radon_demultiple`: what a line's prediction has taken, and how far to trust that.
     """
     given.require_gather()
     require_offsets(gather, min_traces=LEAST_FOLD)
@@ -42,21 +42,21 @@ def demultiple_gather(gather: Gather, given: Options, predicted: Gather | None =
     edits = edit_traces(gather, keep=keep, gain=not given.corrected)
     edits.warn()
     given = replace(given, start_time=start_times(gather, given.start_time), edit=given.edit is not False)
-    result = _separate(edits.data, given, predicted)
+    result = _separate(edits.data, given, evidence)
     if given.predict is not False and result.settings["water_depth"] and not result.settings["corrected"]:
         edits.require_amplitudes()
     return edits.restore(result)
 
 
-def _separate(gather: Gather, given: Options, predicted: Gather | None) -> Separation[Gather]:
+def _separate(gather: Gather, given: Options, evidence: dict[str, Any]) -> Separation[Gather]:
     usable = edited(gather, offsets=True)
     if not usable.data.any():
         raise TooFewTraces("every trace is dead")
     options, sea = _choices(usable, given)
-    primaries, fit, done = _steps(usable, sea, options, predicted)
+    primaries, fit, done = _steps(usable, sea, options, evidence)
     # Without the floor's reflection its multiples are half predicted, and moveout alone may leave less of them.
     if given.predict is None and done.predict and done.radon and _hides_floor(usable, sea):
-        alone = _steps(usable, sea, replace(options, predict=False, velocity=done.velocity, bubble=done.bubble), None)
+        alone = _steps(usable, sea, replace(options, predict=False, velocity=done.velocity, bubble=done.bubble), {})
         if leaves_less(alone[0], primaries, done.velocity, 2 * sea.floor_time):
             primaries, fit, done = alone
 
@@ -72,7 +72,7 @@ def _separate(gather: Gather, given: Options, predicted: Gather | None) -> Separ
     return separate(primaries, fit, done, recut=fit and recut)
 
 
-def _steps(gather: Gather, sea: Sea, o: Options, predicted: Gather | None) -> tuple[Gather, Any, Options]:
+def _steps(gather: Gather, sea: Sea, o: Options, evidence: dict[str, Any]) -> tuple[Gather, Any, Options]:
     """Return the primaries, the result of Radon if it ran, and what was done."""
     rest, statics = gather, o.statics
     with quietly():  # Where one of these finds nothing, the settings say so.
@@ -82,7 +82,7 @@ def _steps(gather: Gather, sea: Sea, o: Options, predicted: Gather | None) -> tu
             surface: Any = srme(rest, sea=sea, velocity=o.velocity, bubble=o.bubble, statics=bool(o.statics))
             o = replace(o, predict=bool(surface.noise.data.any()), **_taken(surface, "velocity", "bubble"))
     if o.predict:
-        rest, predicted, statics = surface.signal, surface.noise, o.statics and surface.solution.statics
+        rest, evidence, statics = surface.signal, {"predicted": surface.noise}, o.statics and surface.solution.statics
     if o.velocity is None and not o.corrected:
         o = replace(o, velocity=estimate_velocity(rest, sea=sea))
 
@@ -95,7 +95,7 @@ def _steps(gather: Gather, sea: Sea, o: Options, predicted: Gather | None) -> tu
     if doubt or o.radon is False:
         return rest, None, replace(o, radon=False)
     known = o.keywords(*OF_RADON, "corrected", "velocity", "bubble", "azimuthal", "start_time")
-    fit = radon_demultiple(rest, sea=sea, statics=statics, predicted=predicted, leakage=LEAKAGE, **known)
+    fit = radon_demultiple(rest, sea=sea, statics=statics, **{"leakage": LEAKAGE} | evidence, **known)
     return fit.signal, fit, replace(o, radon=True, **_taken(fit, *OF_RADON, "bubble"))
 
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,17 +13,16 @@ from opdemult.core.line import ShotLine
 from opdemult.core.outliers import far_offset
 from opdemult.core.separation import Separation
 from opdemult.core.shots import Shots
-from opdemult.core.spectrum import dominant_period
 from opdemult.estimates.editing.edits import Edits, edit_traces
-from opdemult.estimates.peg_leg_floor import floor_from_peg_legs
-from opdemult.estimates.sea import estimate_sea, sampled
+from opdemult.estimates.sea import sampled, trial_line, whole_sea
 from opdemult.estimates.sea_floor import depth_along, depth_by_cdp, estimate_water
-from opdemult.estimates.shares import share_of_water_terms, shares_of_steps
-from opdemult.estimates.trial import trial_bubble, trial_shots
+from opdemult.estimates.shares import shares_of_steps, with_water_terms
+from opdemult.estimates.surface import velocity_and_bubble
 from opdemult.estimates.velocity import estimate_velocity
-from opdemult.flows.gather import LEAST_FOLD, demultiple_gather
+from opdemult.flows.gather import LEAST_FOLD
 from opdemult.flows.line_inputs import binned, require_line
-from opdemult.flows.line_prediction import ShotByShot
+from opdemult.flows.line_prediction import FLAT, ShotByShot
+from opdemult.flows.line_radon import WORTH, Moveout
 from opdemult.flows.offsets import with_true_offsets
 from opdemult.flows.options import Options
 from opdemult.geometry.choose_grid import too_few_shots
@@ -32,14 +31,10 @@ from opdemult.methods.marine.debubble import debubble
 from opdemult.methods.marine.deghost import deghost
 from opdemult.methods.marine.remove_direct_wave import remove_direct_wave
 from opdemult.methods.marine.remove_swell import remove_swell
-from opdemult.methods.radon.evidence import share_of_multiples
 from opdemult.methods.surface.srme import srme
 from opdemult.methods.water_layer.water_layer_demultiple import water_layer_demultiple
 
-LEFT = 3e-4  # Of the multiples' power. A line's prediction follows the structure, so it leaves less than a gather's.
-SLOW = 0.12  # Of the primaries' power: what internal multiples and the moveout of structure put past the cut.
 MODELS = "SRME", "Water layer", "Flat earth", "Radon"
-FLAT = 0.75  # With a smaller share, the shots alone would gain about 1 dB for ten times the work.
 DESIGN_SHOTS = 24  # From along the line, for the bubble and to see what a step has done.
 
 
@@ -47,8 +42,13 @@ class LineSeparation(Separation[ShotLine]):
     """A separation with the `reasons` for its settings, each model's `shares`, and the middle shot by `steps`."""
 
     reasons: dict[str, str]
-    shares: dict[str, float]
     steps: dict[str, Gather]
+    _measure_shares: Callable[[], dict[str, float]]
+
+    @cached_property
+    def shares(self) -> dict[str, float]:
+        """Each model's share of the multiples that were removed. They take a fit, which waits until it is asked for."""
+        return self._measure_shares()
 
 
 @dataclass
@@ -60,7 +60,9 @@ class LineRun:
     steps: dict[str, Shots] = field(default_factory=dict)
     choices: dict[str, Any] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)
-    shares: dict[str, float] = field(default_factory=dict)
+    measure_shares: Callable[[], dict[str, float]] = dict
+    bubble: Any = (1.0,)  # Its echoes have more moveout than their time allows, and would pass for multiples.
+    trial: Any = None  # The few shots that part SRME's share from the water layer's
     flat_share: float = 0.0  # That the shots alone have in a joint prediction
     edits: Edits = field(init=False)
     conditioned: Shots = field(init=False)  # The line with only its multiples left to remove
@@ -76,9 +78,16 @@ class LineRun:
         return replace(self.given, **self.choices)
 
     @property
+    def is_predicted(self) -> bool:
+        """Whether a prediction has taken anything, to judge by some shots."""
+        return not np.array_equal(*(line.sample(DESIGN_SHOTS).data for line in (self.shots, self.conditioned)))
+
+    @cached_property
     def shown_shares(self) -> str:
         """Each model's share of the multiples that were removed, in words."""
-        return ", ".join(f"{name} {share:.0%}" for name, share in self.shares.items()) or "nothing was removed"
+        return (
+            ", ".join(f"{name} {share:.0%}" for name, share in self.measure_shares().items()) or "nothing was removed"
+        )
 
     def middle_shots(self) -> dict[str, Gather]:
         """Return the shot that stands for the line in pictures, as each step left it."""
@@ -107,8 +116,15 @@ def demultiple_line(shots: Shots, given: Options, say: Callable[[str], None]) ->
     run.choices |= sea.settings("water_velocity", "time_zero", "point_source", "gain_power")
     by_cdp = np.unique(run.shots.keys("cdp"), return_counts=True)[1].max() >= LEAST_FOLD
     _velocities(run, sea, by_cdp)
+    _flat_earth(run, sea)
+    if (
+        run.done.predict
+        and not run.is_predicted
+        and not run.choose("predict", False, "the prediction explained nothing")
+    ):
+        run.steps = {name: line for name, line in run.steps.items() if name not in MODELS}
     _radon(run, sea, by_cdp)
-    _shares(run, sea)
+    _shares(run)
     run.steps[next(reversed(run.steps))] = run.edits.restore(run.shots)
     return run
 
@@ -141,7 +157,7 @@ def _condition(run: LineRun, sea: Sea) -> Sea:
         run.steps["No swell"] = run.shots.map(partial(remove_swell, water_velocity=sea.velocity), label="swell")
     with_direct_wave = run.shots  # It shows the bubble best.
     if run.choose("direct_wave", marine, reason):
-        run.steps["No direct wave"] = run.shots.map(partial(remove_direct_wave, sea=sea), label="direct wave")
+        run.steps["No direct wave"] = cast(Any, remove_direct_wave)(run.shots, sea=sea)
     if run.given.debubble:
         one_wavelet = debubble(with_direct_wave.sample(DESIGN_SHOTS)).settings
         run.steps["No bubble"] = run.shots.map(partial(debubble, **one_wavelet), label="bubble")
@@ -157,30 +173,36 @@ def _predict(run: LineRun, sea: Sea) -> Sea:
         run.choose("predict", False, "there is no sea floor")
     if run.done.predict is False:
         return sea
-    sea, name, alone = estimate_sea(line, sea=sea), run.given.predict, too_few_shots(line)
-    if run.given.water_depth is None and (timed := floor_from_peg_legs(line, sea, sampled(line)[1])) is not sea:
-        sea = timed
+    (sample, spectrum), name, alone, first = sampled(line), run.given.predict, too_few_shots(line), sea
+    sea = whole_sea(line, sea, sample, spectrum, picked=run.given.water_depth is None)
+    if not np.array_equal(sea.floor.depth, first.floor.depth):
         run.choose("water_depth", sea.water_depth, "the peg-legs time it", f"{_span(sea.floor.depth)} m")
-    method: Any = partial(srme, statics=run.given.statics is not False)
-    each = ShotByShot(water_layer_demultiple if name == "water-layer" else method, sea)
-    steps: dict[str, Any]  # Given `Shots`, a method returns those.
+    velocity, run.bubble = velocity_and_bubble(sample, sea, spectrum)
     if name == "flat-earth" or (alone and name in (None, "water-layer")):
         run.choose("predict", "flat-earth", f"{alone}, so each is done alone")
-        steps = {"Water layer" if name == "water-layer" else "Flat earth": each.alone(line)}
+        each = ShotByShot(water_layer_demultiple if name == "water-layer" else _srme(run), sea)
+        run.steps["Water layer" if name == "water-layer" else "Flat earth"] = each.alone(line)
     elif name == "water-layer":
-        steps = {"Water layer": water_layer_demultiple(line, sea=sea)}
+        run.steps["Water layer"] = cast(Shots, water_layer_demultiple(line, sea=sea))
     else:
-        steps = {"SRME": method(line, sea=sea)}
-        share = 0.0 if name == "srme" else each.share(line, steps["SRME"])
-        reason = f"a shot alone, as if over flat beds, earns a share of {share:.0%} beside the sum over the line"
-        if run.choose("predict", "joint" if share > FLAT else "srme", reason) == "joint":
-            steps["Flat earth"] = each.blended(line, steps["SRME"])
-            run.flat_share = share
-    if all(np.array_equal(each.sample(DESIGN_SHOTS).data, line.sample(DESIGN_SHOTS).data) for each in steps.values()):
-        run.choose("predict", False, "the prediction explained nothing")
-    if run.done.predict:
-        run.steps |= steps
+        run.steps["SRME"] = _srme(run)(line, sea=sea, velocity=velocity)
+        run.trial = None if alone else (trial_line(line, sea, sample, spectrum), sea, spectrum)
     return sea
+
+
+def _srme(run: LineRun) -> Any:
+    bubble = run.bubble if run.given.bubble is None else run.given.bubble
+    return partial(srme, statics=run.given.statics is not False, bubble=bubble)
+
+
+def _flat_earth(run: LineRun, sea: Sea) -> None:
+    if "SRME" not in run.steps or run.given.predict == "srme":
+        return
+    each = ShotByShot(_srme(run), sea, run.done.velocity)
+    share = each.share(run.conditioned, run.shots)
+    reason = f"a shot alone, as if over flat beds, earns a share of {share:.0%} beside the sum over the line"
+    if run.choose("predict", "joint" if share > FLAT else "srme", reason) == "joint":
+        run.steps["Flat earth"], run.flat_share = each.blended(run.conditioned, run.shots), share
 
 
 def _velocities(run: LineRun, sea: Sea, by_cdp: bool) -> None:
@@ -190,7 +212,7 @@ def _velocities(run: LineRun, sea: Sea, by_cdp: bool) -> None:
     if not by_cdp:  # Over flat layers a shot is as good as a CMP.
         shots = shots.with_headers(cdp=np.median(shots.keys("cdp"), axis=1, keepdims=True).astype(int))
     try:  # After a prediction, a second one would find only the primaries that lie where multiples were.
-        found = estimate_velocity(shots, sea=sea, predict=not run.done.predict)
+        found = estimate_velocity(shots, sea=sea, predict=not run.is_predicted)
     except TooFewTraces as error:
         warn(f"moveout is not used, as {error}")
         return
@@ -205,61 +227,30 @@ def _radon(run: LineRun, sea: Sea, by_cdp: bool) -> None:
         if run.choose("radon", False, "there are no velocities"):
             warn("Radon was left out, as there are no velocities; give velocity")
         return
-    known: dict[str, Any] = {
-        "water_depth": depth_by_cdp(shots, sea),
-        "bubble": _bubble(run.conditioned, sea, o) if o.bubble is None else o.bubble,
-    }
-    known |= dict.fromkeys(("corrected", "edit", "swell", "direct_wave", "debubble", "deghost", "predict"), False)
-    # Over flat beds a CMP is treated as it would be alone. Under structure, moveout is weaker evidence.
-    is_flat = o.predict == "joint" and run.flat_share > FLAT
-    known |= {"statics": False} if o.predict and o.statics is None and not is_flat else {}
-    radon = partial(
-        _moveout, is_flat, replace(o, reference_offset=o.reference_offset or far_offset(shots.offset), **known)
-    )
+    bubble = (run.bubble if o.predict else (1.0,)) if o.bubble is None else o.bubble
+    o = replace(o, bubble=bubble, reference_offset=o.reference_offset or far_offset(shots.offset))
+    radon = Moveout.of(o, depth_by_cdp(shots, sea), is_flat=run.flat_share > FLAT)
     if not o.predict:
         run.choose("radon", True, "nothing else removes multiples")
     elif not by_cdp:
         run.choose("radon", False, "the fold is too low, and on a shot a dip would pass for moveout")
-    else:
-        run.choose("radon", True, "it takes only slow events that the primaries cannot have leaked")
+    elif radon.is_flat:
+        run.choose("radon", True, "the beds are flat, so slow events are multiples")
+    elif o.radon is None:
+        taken = radon.most_taken(shots, run.conditioned, sea)
+        run.choose("radon", taken > WORTH, f"on trial CMPs it takes up to {taken:.0%} of what does not stack")
     if run.done.radon:
         run.steps["Radon"] = shots.map_gathers(radon, run.conditioned, by="cdp" if by_cdp else "shot", label="Radon")
 
 
-def _bubble(shots: Shots, sea: Sea, done: Options) -> Any:
-    """Return the line's bubble, whose echoes have more moveout than their time allows and would pass for multiples."""
-    if not done.predict:
-        return (1.0,)
-    sample, spectrum = sampled(shots)
-    return trial_bubble(trial_shots([*zip(sample.source_x, sample)], sea, spectrum))
-
-
-def _moveout(is_flat: bool, options: Options, gather: Gather, before: Gather) -> Separation:
-    if np.array_equal(before.data, gather.data):
-        return demultiple_gather(gather, options)
-    if is_flat:
-        return demultiple_gather(gather, options, before - gather)
-    slow, period = (
-        demultiple_gather(gather, options, before - gather).noise.data,
-        dominant_period(gather.data, gather.dt),
-    )
-    return Separation.from_noise(
-        gather, slow * share_of_multiples(gather, slow, before - gather, SLOW, period, None, LEFT)
-    )
-
-
-def _shares(run: LineRun, sea: Sea) -> None:
+def _shares(run: LineRun) -> None:
     steps = {name: line for name, line in run.steps.items() if name in MODELS}
     if not any((shares := shares_of_steps(run.conditioned, steps)).values() if steps else ()):
         return
     if "SRME" in shares and "Flat earth" in shares:
         predicted = shares["SRME"] + shares["Flat earth"]
         shares |= {"SRME": predicted * (1 - run.flat_share), "Flat earth": predicted * run.flat_share}
-    if shares.get("SRME") and not too_few_shots(run.conditioned):
-        water = shares["SRME"] * share_of_water_terms(run.conditioned, sea)
-        shares = {"SRME": 0.0, "Water layer": water} | shares | {"SRME": shares["SRME"] - water}
-    run.shares = shares
-    run.say(f"shares of what was removed: {run.shown_shares}")
+    run.measure_shares = partial(with_water_terms, shares, run.trial)
 
 
 def _span(values: np.ndarray) -> str:

@@ -12,18 +12,24 @@ from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.line import ShotLine
 from opdemult.core.separation import Separation
 from opdemult.core.shots import Shots
+from opdemult.core.velocity import VelocityField, VelocityLike
 from opdemult.estimates.blend import share_of_second
 from opdemult.geometry.sea import Sea
 
-TRIALS, BLOCK = 4, 4  # The shots that show whether the beds are flat, and those in one task.
+FLAT = 0.5  # The beds count as flat where a shot alone earns the larger share.
+TRIALS, BLOCK = 3, 4  # The shots that show whether the beds are flat, and those in one task.
 
 
 @dataclass(frozen=True)
 class ShotByShot:
-    """A `method` for one gather over flat layers, under the floor of a `sea` along the line."""
+    """A `method` for one gather over flat layers, under the floor of a `sea` along the line.
+
+    With the line's `velocity`, no shot has to pick its own.
+    """
 
     method: Callable[..., Separation]
     sea: Sea
+    velocity: VelocityLike | None = None
 
     def alone(self, line: Shots) -> Shots:
         """Return the line with the method applied to each shot."""
@@ -31,8 +37,12 @@ class ShotByShot:
 
     def share(self, line: Shots, joined: Shots) -> float:
         """Return the usual share that it earns on a few shots, beside the primaries of a sum over the line."""
-        data, other = line.sample(TRIALS), joined.sample(TRIALS)
-        return float(np.median([self._tried(*shot)[0] for shot in zip(data.source_x, data, other)]))
+        data, other, shares = line.sample(TRIALS), joined.sample(TRIALS), np.zeros(0)
+        for shot in zip(data.source_x, data, other):
+            shares = np.append(shares, self._tried(*shot)[0])
+            if 2 * max(np.sum(shares > FLAT), np.sum(shares <= FLAT)) > TRIALS:  # The rest cannot outvote these.
+                break
+        return float(np.median(shares))
 
     def blended(self, line: Shots, joined: Shots) -> Shots:
         """Return the mean of both on each shot. The shares add up to one, so no multiple is subtracted twice."""
@@ -46,8 +56,11 @@ class ShotByShot:
         return blocks[-1].with_data(samples, live=blocks[-1].live)
 
     def _separate(self, x: float, shot: Gather) -> Separation:
-        nearest = min(require_offsets(shot), key=abs)
-        return self.method(shot, sea=self.sea, water_depth=float(self.sea.floor(x + nearest / 2)))
+        nearest, velocity = min(require_offsets(shot), key=abs), self.velocity
+        if isinstance(velocity, VelocityField):
+            velocity = velocity.at(int(np.median(shot.headers["cdp"])))
+        known = {} if velocity is None else {"velocity": velocity}
+        return self.method(shot, sea=self.sea, water_depth=float(self.sea.floor(x + nearest / 2)), **known)
 
     def _tried(self, x: float, shot: Gather, joined: Gather) -> tuple[float, Gather]:
         try:

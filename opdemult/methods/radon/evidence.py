@@ -13,7 +13,7 @@ from opdemult.schemes.misfit import WINDOW
 
 LEAKAGE = 0.03  # The share of the primaries' power that parabolas may smear past the cut.
 SHRUNK = 0.3  # The most that a sparse fit is taken to have withheld from an event, as a share of what it fitted.
-LEFT = 10.0  # What a prediction leaves may have so many times the power of what it took.
+RESIDUE = 10.0  # What a prediction leaves may have so many times the power of what it took.
 
 
 def share_of_multiples(
@@ -21,14 +21,14 @@ def share_of_multiples(
     slow: np.ndarray,
     predicted: Gather | None,
     leakage: float,
+    residue: float,
     period: float,
     nmo: NormalMoveout | None,
-    left: float = LEFT,
 ) -> np.ndarray:
     """Return a weight from 0 to 1 for each sample of the `slow` events. `period` is the dominant one in s.
 
     They count where they are too strong to have leaked from the primaries, or where multiples were `predicted` of which
-    so many times the power may be `left`.
+    a `residue` of so many times the power may be left.
     """
     order, scale = by_distance(gather, np.ones(gather.n_traces, bool)), np.abs(gather.data).max() or 1
 
@@ -40,7 +40,7 @@ def share_of_multiples(
     if nmo is not None:
         share *= _below_crossings(nmo, period)
     if predicted is not None:
-        share = np.maximum(share, left * power(predicted.data) / found)
+        share = np.maximum(share, residue * power(predicted.data) / found)
     return np.clip(share, 0, 1).astype(gather.dtype)
 
 

@@ -22,7 +22,7 @@ from opdemult.methods.chosen import chosen
 from opdemult.methods.editing import with_trace_editing
 from opdemult.methods.radon.azimuthal import ellipses, search_for
 from opdemult.methods.radon.dips import is_shot, with_dips
-from opdemult.methods.radon.evidence import LEAKAGE, share_of_multiples, unshrunk
+from opdemult.methods.radon.evidence import LEAKAGE, RESIDUE, share_of_multiples, unshrunk
 from opdemult.methods.radon.fits import (
     Method,
     Solver,
@@ -82,6 +82,7 @@ def radon_demultiple(
     bubble: ArrayLike | None = None,
     predicted: Gather | None = None,
     leakage: float | None = None,
+    residue: float = RESIDUE,
     dips: bool | None = None,
     taper: float = 0.0,
     start_time: StartTime = None,
@@ -131,6 +132,8 @@ def radon_demultiple(
         The multiples that an earlier step took from this gather. Where they were strong, all slow events are removed.
     leakage : float, optional
         Elsewhere, slow events with under this share of the primaries' local power may be smeared primaries, and stay.
+    residue : float, optional
+        The earlier step may have left up to this multiple of the `predicted` multiples' local power.
     dips : bool, optional
         Also fit tilted lines, which are the primaries of a shot over dip, and keep them. It needs the sparse method
         and a gather before normal moveout. By default with `leakage`, if the coordinates show one shot.
@@ -203,6 +206,7 @@ def radon_demultiple(
     s = moveout_settings(usable, spectrum, sea, corrected, velocity, bubble, is_plain=is_plain, expected=expected)
     statics = not is_plain and not azimuthal if statics is None else statics
     leakage = checks.number("leakage", LEAKAGE * (not is_plain) if leakage is None else leakage, minimum=0)
+    residue = checks.number("residue", residue, minimum=0)
     can_tilt = fit == "sparse" and s.velocity is not None and operator is None and not azimuthal
     if (dips := can_tilt and bool(leakage) and is_shot(gather) if dips is None else dips) and not can_tilt:
         raise ValueError("dips needs the sparse method and a gather before normal moveout, and no operator or azimuth")
@@ -222,7 +226,7 @@ def radon_demultiple(
     options = with_prior(options, fit, whole, spectrum, band)
     known = {"moveout": span if operator is None else None, "reference_offset": far, "cut": cuts.squeeze()[()]}
     known |= s.keywords | {"statics": statics, "leakage": leakage, "dips": dips, "avo": avo, "start_time": times}
-    given = {"taper": taper, "band": band, "max_stretch": max_stretch, "azimuthal": azimuthal}
+    given = {"residue": residue, "taper": taper, "band": band, "max_stretch": max_stretch, "azimuthal": azimuthal}
     settings = chosen(**known, **given, **fit_settings(fit, options))
 
     options = {"weight": stretch_weights(nmo)} | options if nmo is not None and fit == "sparse" else options
@@ -267,7 +271,7 @@ def radon_demultiple(
         multiples = product(recorded, slow)
         noise = (multiples @ details["model"]).real
         if leakage:
-            share = share_of_multiples(usable, noise, predicted, leakage, spectrum.period, nmo)
+            share = share_of_multiples(usable, noise, predicted, leakage, residue, spectrum.period, nmo)
             weight = band_gain(usable.data, share * noise, spectrum.period / gather.dt) @ Diagonal(share)  # E
             multiples, noise = product(weight, multiples), weight @ noise
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import opdemult as od
+from opdemult.kernels.small_systems import solve_loaded
+from opdemult.methods.marine.spikes import find_spikes, neighbours_level
 from tests.helpers import ricker, snr
 
 
@@ -141,3 +143,37 @@ def test_a_direct_wave_that_the_floor_overlaps_on_every_trace_is_subtracted(dip)
     sea = od.Sea(water_depth=([-400, 400], 55 + np.sin(np.radians(dip)) * np.array([-400, 400])), time_zero=0)
     assert snr(direct, od.remove_direct_wave(line, sea=sea).noise.data) > 15
     assert not od.remove_direct_wave(line.with_data(floor), sea=sea).noise.data.any()
+
+
+def test_the_direct_wave_of_a_line_does_not_depend_on_its_blocks():
+    line = reflections() + raw().direct
+    shots = od.Shots(line)
+    shots.block = 1
+    assert snr(od.remove_direct_wave(line).signal.data, od.remove_direct_wave(shots).read().data) > 100
+
+
+def test_the_ends_of_a_trace_in_swell_are_no_spikes_but_a_spike_there_is():
+    shot = od.synthetic.layered_shot(100 + 12.5 * np.arange(24))
+    swell, spike = np.zeros((2, *shot.shape), "f4")
+    swell[7] = shot.data.max() * np.sin(2 * np.pi * 3 * (shot.time - shot.time[-1]))
+    spike[15, -4] = shot.data.max()
+    found = find_spikes(shot.data + swell + spike, np.full(shot.shape, 5.0), reach=12)
+    assert not found[7, :12].any() and not found[7, -12:].any()
+    assert found[15, -4] == pytest.approx(spike.max(), rel=0.1)
+
+
+def test_four_adjacent_traces_do_not_move_the_level_of_their_neighbours():
+    for first in range(17):
+        values = np.ones(20)
+        values[first : first + 4] = 1e3
+        assert (neighbours_level(values) == 1).all()
+
+
+def test_small_systems_side_by_side_match_lapack():
+    rng = np.random.default_rng(0)
+    root, load, right = rng.standard_normal((5, 6, 6)), rng.random((3, 6, 5)), rng.standard_normal((3, 6, 2, 5))
+    matrix, out, own = root @ root.transpose(0, 2, 1), np.zeros_like(right), np.zeros_like(load)
+    solve_loaded(matrix.transpose(1, 2, 0).copy(), load, right, out, own)
+    inverse = np.linalg.inv(matrix + load.transpose(0, 2, 1)[..., None] * np.eye(6))
+    assert np.allclose(out, np.einsum("csij,cjks->ciks", inverse, right))
+    assert np.allclose(own, np.einsum("csii->cis", inverse))

@@ -13,7 +13,8 @@ from opdemult.core.arrays import Array
 from opdemult.core.traces import Traces
 from opdemult.core.velocity import Velocity
 from opdemult.geometry.moved_traces import moved_sums
-from opdemult.kernels.offset_moves import add_moved
+from opdemult.kernels.lanes import or_else
+from opdemult.kernels.offset_moves import add_moved, spaced_sinc
 
 ALL = slice(None)
 OFFSET_PRECISION = 1 / 128  # Offsets are rounded to this share of the spacing, so that traces share their moves.
@@ -47,15 +48,20 @@ class TraceMap:
         self._weight, self._move = terms.data[order], (2 * step * middle)[order]
         self._axes, self._velocity, self._margin, self.shape = grid.data, grid.velocity, margin, weights.shape
 
+    def _add_plainly(self, samples: np.ndarray, out: np.ndarray, adjoint: bool = False) -> np.ndarray:
+        out += self.applied(samples[None], out.shape[-1], adjoint=adjoint).reshape(out.shape)
+        return out
+
+    @or_else(_add_plainly)
     def add(self, samples: np.ndarray, out: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
         """Add the map of some samples, or its adjoint, to a contiguous array. The two may differ in their length."""
         traces, rows = (array.reshape(-1, array.shape[-1]) for array in (np.ascontiguousarray(samples), out))
         if (len(rows), len(traces))[:: -1 if adjoint else 1] != self.shape or not out.flags.c_contiguous:
             raise ValueError(f"a map of {self.shape} traces cannot take {samples.shape} to {out.shape}")
-        source, target, weight, move, time, slowness = self._terms(max(traces.shape[1], rows.shape[1]), adjoint)
+        source, target, weight, *moves = self._terms(max(traces.shape[1], rows.shape[1]), adjoint)
         traces = traces.astype(out.dtype, copy=False)
         traces.flags.writeable = False  # Or the kernel would be compiled once for each kind.
-        add_moved(traces, source, target, weight.astype(out.dtype), move, time, slowness, adjoint, rows)
+        add_moved(traces, (source, target, weight.astype(out.dtype), *moves), spaced_sinc(out.dtype), adjoint, rows)
         return out
 
     def applied(self, samples: Array, n_samples: int, *, adjoint: bool = False) -> Array:

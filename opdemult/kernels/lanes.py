@@ -73,11 +73,11 @@ def or_else(plain: Callable[..., Any]) -> Callable[[Function], Function]:
 
     def declare(function: Function) -> Function:
         @functools.wraps(function)
-        def run(*arguments: Any) -> Any:
+        def run(*arguments: Any, **options: Any) -> Any:
             try:
-                return function(*arguments)
+                return function(*arguments, **options)
             except NoLanesError:
-                return plain(*arguments)
+                return plain(*arguments, **options)
 
         return cast(Function, run)
 

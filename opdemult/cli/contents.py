@@ -30,6 +30,20 @@ def holds_section(file: TraceFile) -> bool:
     return is_section(first[~headers.auxiliary(first.headers["trid"], file.layout)])
 
 
+def lone_gather(file: TraceFile) -> str | None:
+    """Return the header that all traces share if the file is one CMP or one shot, and otherwise None."""
+    fields = file.probe()
+    shots, offsets = (
+        len(np.unique([fields[name] for name in ("fldr", "sx", "sy")], axis=1).T),
+        np.unique(fields["offset"]),
+    )
+    if 1 < offsets.size < len(fields) / 2:  # The spread recurs.
+        return None
+    if fields["cdp"].all() and not np.ptp(fields["cdp"]) and not 1 < shots < len(fields) / 2:
+        return "cdp"
+    return "fldr" if shots == 1 else None
+
+
 def holds_shots(file: TraceFile) -> bool:
     """Say whether a file is a line of shots. Coordinates count for more than CMP numbers, which may be left-overs."""
     with quietly():  # The run itself says what is wrong with them.

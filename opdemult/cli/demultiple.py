@@ -8,9 +8,10 @@ import numpy as np
 
 from opdemult.cli import inputs, methods, nodes, offsets, options, pictures, products
 from opdemult.cli.commands import LINE
-from opdemult.cli.contents import holds_section, holds_shots
+from opdemult.cli.contents import holds_section, holds_shots, lone_gather
 from opdemult.cli.shared_choices import between_gathers
 from opdemult.cli.survey_picks import Numbering
+from opdemult.core.errors import TooFewTraces, warn
 from opdemult.core.gather import Gather
 from opdemult.core.parts import BLOCK_SAMPLES
 from opdemult.core.separation import Separation
@@ -62,6 +63,8 @@ def run(arguments: argparse.Namespace) -> None:
                 methods.say(arguments, f"a 3-D file is done a CMP at a time, by moveout alone; {advice}")
         elif file is not None and arguments.by is None and not given.corrected and holds_shots(file):
             arguments.by = LINE
+        elif file is not None and arguments.by is None and np.ptp(file.probe()["cdp"]):
+            arguments.by = lone_gather(file)  # Each trace of one shot lies in a CMP of its own.
         made.check(is_line=arguments.by == LINE, corrected=bool(given.corrected))
         if file is not None and arguments.picks is not None and file.placed().lines is not None:
             GatherIndex(file, "cdp", None).require_distinct()
@@ -98,7 +101,11 @@ def _run_section(
     arguments: argparse.Namespace, saved: dict[str, Any], made: products.Products, file: TraceFile
 ) -> None:
     def flow(section: Gather, **given: Any) -> Separation:
-        return demultiple_section(section, Options.of(**given))
+        try:
+            return demultiple_section(section, Options.of(**given))
+        except TooFewTraces as reason:  # No other grouping would help, so this is no error.
+            warn(f"the section is written as it is: {reason}")
+            return Separation.from_signal(section, section.data, settings=given | {"predict": False})
 
     def show(label: str, data: Gather, result: Any) -> None:
         made.settings = getattr(result, "settings", {})
@@ -133,17 +140,15 @@ def _run_gathers(arguments: argparse.Namespace, saved: dict[str, Any], made: pro
     def show(label: str, data: Any, result: Any) -> None:
         if not isinstance(result, Separation):  # It was put together from components, or around auxiliary traces.
             result = Separation.from_signal(data, result.data, settings=made.settings)
-        methods.say(arguments, f"at {label}: {describe(result.settings)}")
-        made.stages, made.more["reasons"] = (
-            {"Input": data, "Primaries": result.signal},
-            {label: describe(result.settings)},
-        )
+        methods.say(arguments, f"{label}: {describe(result.settings)}")
+        made.stages = {"Input": data, "Primaries": result.signal}
+        made.more |= {"reasons": {label: describe(result.settings)}, "result": result}
         if arguments.plot:
             title = f"demultiple: {inputs.title(arguments.source)}, {label}"
             pictures.save(arguments.plot, pictures.plots().damage(result, power=arguments.plot_gain, title=title))
 
     methods.run(arguments, saved=saved, function=_one_cmp, choose=choose, show=show)
-    if arguments.stack or arguments.report:
+    if arguments.stack or (arguments.report and arguments.by in (None, "cdp")):
         files = (
             TraceFile(name, inputs.overrides_from(arguments)) for name in (arguments.source, arguments.destination)
         )

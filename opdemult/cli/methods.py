@@ -21,7 +21,7 @@ from opdemult.batch.shots import run_shots
 from opdemult.batch.summary import Summary
 from opdemult.cli import inputs, offsets, options, pictures, survey_picks, surveys
 from opdemult.cli.commands import COMMANDS, LINE, WHOLE, Command
-from opdemult.cli.contents import holds_section
+from opdemult.cli.contents import holds_section, lone_gather
 from opdemult.cli.help_text import plain
 from opdemult.cli.parameters import Parameter
 from opdemult.core.components import members
@@ -278,10 +278,13 @@ def _uses_speeds(command: Command, given: list[Parameter], keywords: dict[str, A
 def _default_grouping(command: Command, source: Source, overrides: Overrides) -> str:
     if command.sections and source == PIPE:
         raise ValueError(f"in a pipe, say what a gather is: --by {WHOLE} for a stack, or a header such as --by cdp")
-    if source == PIPE or not command.any_gather:
+    if source == PIPE or not (command.any_gather or command.by == LINE):
         return command.by
     with quietly():
         file = TraceFile(source, overrides)
+    if command.by == LINE:
+        takes_gathers = "Gather" in options.parameters(command.load())[0].kind
+        return (takes_gathers and not file.is_three_d() and lone_gather(file)) or LINE
     if command.sections and holds_section(file):
         return WHOLE
     return command.by if file.probe()["cdp"].any() else "fldr"

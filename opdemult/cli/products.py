@@ -13,6 +13,7 @@ import numpy as np
 
 from opdemult.batch.digest import digest
 from opdemult.cli import inputs, pictures
+from opdemult.core.errors import warn
 from opdemult.core.gather import Gather
 from opdemult.core.velocity import VelocityField, as_velocity
 from opdemult.flows.line import LineRun
@@ -72,11 +73,10 @@ class Products:
             pictures.plots().report  # noqa: B018 (It needs Matplotlib.)
         if arguments.picks is not None and corrected:
             raise ValueError("--picks needs gathers before normal moveout; corrected ones have no velocities")
-        is_cmps = arguments.by in (None, "cdp") and PIPE not in (arguments.source, arguments.destination)
-        if self.paths and not (is_line or is_cmps):
-            raise ValueError(
-                "--stack, --picks, --report and --save-settings need a line of shots, or CMP gathers from file to file"
-            )
+        if self.paths and not is_line and PIPE in (arguments.source, arguments.destination):
+            raise ValueError("--stack, --picks, --report and --save-settings need a line of shots, or no pipe")
+        if set(self.paths) - {arguments.report} and not (is_line or arguments.by in (None, "cdp")):
+            raise ValueError("--stack, --picks and --save-settings need a line of shots, or CMP gathers")
 
     @contextmanager
     def listening(self) -> Iterator[None]:
@@ -136,7 +136,9 @@ class Products:
                 ).layout.length_unit
             picks = velocity if isinstance(velocity, VelocityField) else as_velocity(velocity)
             write_velocity(arguments.picks, picks, length_unit=unit)
-        if arguments.report is not None:
+        if arguments.report is not None and not self.stages:
+            warn(f"{arguments.report} was not written, as the gather chosen for it passed through")
+        elif arguments.report is not None:
             chosen = {"command": arguments.command_line, **self.settings}
             pictures.plots().report(
                 arguments.report,

@@ -18,7 +18,7 @@ from opdemult.estimates.editing.edits import edit_traces
 from opdemult.estimates.moveout import first_strong_time
 from opdemult.estimates.sea import estimate_sea
 from opdemult.estimates.sea_floor import depth_at, estimate_water
-from opdemult.estimates.velocity import estimate_velocity
+from opdemult.estimates.velocity import analyse
 from opdemult.flows.gather import LEAST_FOLD
 from opdemult.flows.options import OF_THE_SEA, Options
 from opdemult.geometry.sea import Sea
@@ -56,7 +56,7 @@ def between_gathers(
 
     def velocity_of(gather: Gather) -> Velocity:
         after_srme = o.predict is False and gathers.file.is_three_d()
-        return estimate_velocity(gather, sea=sea_at(gather), predict=not after_srme)
+        return analyse(gather, sea_at(gather), predict=not after_srme)[0]
 
     if not gathers.keys.any():
         methods.say(arguments, "with no CMP numbers, this is taken as one gather")

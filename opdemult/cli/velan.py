@@ -15,7 +15,7 @@ from opdemult.core.gather import Gather
 from opdemult.core.panel import Panel
 from opdemult.core.progress import progress_bar
 from opdemult.core.velocity import Velocity, as_velocity
-from opdemult.estimates.velocity import analyse, locations
+from opdemult.estimates.velocity import analyse, locations, uncorrected
 from opdemult.geometry.sea import Sea
 from opdemult.io.encoding import SUFFIXES
 from opdemult.io.gathers import GatherIndex
@@ -23,10 +23,12 @@ from opdemult.io.picks import write_velocity
 from opdemult.io.pieces import naming
 from opdemult.io.writing import PIPE, require_separate
 from opdemult.processing import estimate_velocity, pick_velocity, semblance
+from opdemult.processing.velocity.spectra import FEWEST_TRACES
 
 Value = TypeVar("Value")
 
 SCANNED_LOCATIONS = 20
+SHOWN = 1.5  # The picture ends at this multiple of the fastest pick.
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -74,7 +76,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     def pick(gather: Gather) -> tuple[Velocity, Panel]:
         if not is_plain:
-            return analyse(gather, Sea.of(**water), predict=sea.get("predict", True))
+            return analyse(uncorrected(gather), Sea.of(**water), predict=sea.get("predict", True))
         rules: dict[str, Any] = picking | {"corridor": corridor(gather)}
         picks = pick_velocity(panel := semblance(gather, **scanning), **rules)
         return Velocity(picks.time.round(6), picks.velocity.round(1), eta=picks.eta), panel
@@ -86,16 +88,18 @@ def run(arguments: argparse.Namespace) -> None:
         chosen = _locations(gathers, numbering, arguments, is_plain)
         functions = at_locations(gathers, chosen, lambda gather: pick(gather)[0])
         if not functions:
-            raise ValueError(
-                f"{file.name}: no gather has enough live traces and events; the cdp header must mark CMP gathers"
-            )
+            hint = "; the cdp header must mark CMP gathers" * bool(gathers.fold.max() < FEWEST_TRACES)
+            raise ValueError(f"{file.name}: no gather could be picked{hint}")
         field = numbering.field(functions) if is_plain or arguments.at else numbering.smooth_field(functions)
         write_velocity(arguments.picks, field, length_unit=file.layout.length_unit)
         if arguments.plot:
             index = pictures.gather_index(gathers, cdp := list(functions)[len(functions) // 2])
             gather = first_component(gathers.read(index))
             shown = {"picks": field.at(cdp), "corridor": corridor(gather), "title": gathers.label(index)}
-            pictures.save(arguments.plot, pictures.plots().velocity_spectrum(pick(gather)[1], **shown).figure)
+            ax = pictures.plots().velocity_spectrum(pick(gather)[1], **shown)
+            if not is_plain:  # That scan reaches the fastest rock, and would squeeze most picks into a corner.
+                ax.set_xlim(right=min(ax.get_xlim()[1], SHOWN * field.at(cdp).velocity.max()))
+            pictures.save(arguments.plot, ax.figure)
     count = sum(function.time.size for function in functions.values())
     print(f"opdemult velan: {count} picks at {len(functions)} of {len(gathers)} gathers", file=sys.stderr)
 

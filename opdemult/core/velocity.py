@@ -16,6 +16,8 @@ from opdemult.core.traces import Frozen, read_only
 LATEST_PICK = 60.0  # s; anything later is in milliseconds
 Interpolation: TypeAlias = Literal["velocity", "sloth"]
 
+SHOWN_PICKS = 8
+
 
 class Velocity(Frozen):
     """A stacking velocity function: linear between picks, and constant beyond them.
@@ -67,8 +69,10 @@ class Velocity(Frozen):
         return np.interp(np.asarray(time, float), self.time, 0 * self.time if self.eta is None else self.eta)
 
     def __repr__(self) -> str:
-        picks = ", ".join(f"{time:g} s: {velocity:.0f} m/s" for time, velocity in zip(self.time, self.velocity))
-        return f"Velocity({picks}{'' if self.eta is None else ', with eta'})"
+        picks = [f"{time:g} s: {velocity:.0f} m/s" for time, velocity in zip(self.time, self.velocity)]
+        if len(picks) > SHOWN_PICKS:
+            picks[1:-1] = [f"{len(picks) - 2} more picks"]
+        return f"Velocity({', '.join(picks)}{'' if self.eta is None else ', with eta'})"
 
 
 class VelocityField(Frozen):
@@ -137,7 +141,11 @@ class VelocityField(Frozen):
         return Velocity(time, mean ** (1 / power), eta=eta)
 
     def __repr__(self) -> str:
-        return f"VelocityField({len(self.functions)} functions, CDP {min(self.functions)} to {max(self.functions)})"
+        first, last = min(self.functions), max(self.functions)
+        where = (
+            f"1 function, CDP {first}" if first == last else f"{len(self.functions)} functions, CDP {first} to {last}"
+        )
+        return f"VelocityField({where})"
 
 
 VelocityLike: TypeAlias = float | Velocity | VelocityField

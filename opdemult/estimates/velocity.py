@@ -15,8 +15,9 @@ from opdemult.core.outliers import edited
 from opdemult.core.panel import Panel
 from opdemult.core.sea_floor import WaterDepth
 from opdemult.core.shots import Shots
-from opdemult.core.spectrum import Spectrum
+from opdemult.core.spectrum import Spectrum, dominant_period
 from opdemult.core.velocity import Velocity, VelocityField
+from opdemult.estimates.correction import is_corrected
 from opdemult.estimates.misfits import by_distance, flat_misfit
 from opdemult.estimates.sea_floor import depth_at, depth_by_cdp, estimate_water
 from opdemult.estimates.surface_model import STATICS_TERMS
@@ -69,7 +70,7 @@ def estimate_velocity(
     Raises
     ------
     TooFewTraces
-        If there are under eight traces, or no event is coherent.
+        If there are under eight traces, no event is coherent, or the gather has had normal moveout.
 
     Notes
     -----
@@ -93,7 +94,7 @@ def estimate_velocity(
     checks.instance("data", data, Gather, ShotLine, Shots)
     sea = Sea.of(sea, water_depth=water_depth, water_velocity=water_velocity)
     if isinstance(data, Gather):
-        return analyse(data, sea, predict=predict)[0]
+        return analyse(uncorrected(data), sea, predict=predict)[0]
     shots, sea = Shots.of(data), estimate_water(data, sea)
     cdp, fold = np.unique(shots.keys("cdp"), return_counts=True)
     pick = partial(_picks, replace(sea, water_depth=None), depth_by_cdp(shots, sea), predict)
@@ -101,6 +102,15 @@ def estimate_velocity(
     if not found:
         raise NoTrend("no CMP of the line has enough traces with coherent events to show a velocity")
     return smooth_field({number: Velocity(*picks) for number, picks in found.items()})
+
+
+def uncorrected(gather: Gather) -> Gather:
+    """Return a gather unless it has had normal moveout. Its flat events would be picked as the fastest rock."""
+    require_offsets(gather, min_traces=FEWEST_TRACES)
+    usable = edited(gather, offsets=True)
+    if is_corrected(usable, dominant_period(usable.data, usable.dt)):
+        raise NoTrend("its primaries are flat, so it has had normal moveout, and that must be undone first")
+    return gather
 
 
 def analyse(gather: Gather, sea: Sea, *, predict: bool = True) -> tuple[Velocity, Panel]:

@@ -18,7 +18,7 @@ from opdemult.estimates.misfits import leaves_less
 from opdemult.estimates.moveout import ResidualMoveout
 from opdemult.estimates.sea import estimate_sea
 from opdemult.estimates.sea_floor import depth_at, estimate_water
-from opdemult.estimates.velocity import estimate_velocity
+from opdemult.estimates.velocity import analyse
 from opdemult.flows.options import OF_RADON, Options
 from opdemult.geometry.sea import Sea
 from opdemult.methods.chosen import chosen
@@ -84,7 +84,7 @@ def _steps(gather: Gather, sea: Sea, o: Options, evidence: dict[str, Any]) -> tu
     if o.predict:
         rest, evidence, statics = surface.signal, {"predicted": surface.noise}, o.statics and surface.solution.statics
     if o.velocity is None and not o.corrected:
-        o = replace(o, velocity=estimate_velocity(rest, sea=sea))
+        o = replace(o, velocity=analyse(rest, sea)[0])
 
     timed = gather.with_t0(gather.t0 - (zero := sea.time_zero or 0))
     residual = ResidualMoveout.of(timed, o.velocity, o.max_stretch, sea.water_depth, sea.velocity)

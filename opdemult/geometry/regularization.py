@@ -84,7 +84,7 @@ class Regularization(Grid):
         if n_nodes * width > max(MOST_TRACES_PER_RECORDED * lag.size, 10**5):
             raise ValueError(
                 f"a grid {self.grid.spacing:g} m apart needs {n_nodes} x {width} traces for the {lag.size} recorded; "
-                "look for a wild coordinate, or give a wider spacing"
+                "look for a wild coordinate, give a wider spacing, or take each of a few shots alone (--by fldr)"
             )
         self.nodes = range(int(first), int(first) + n_nodes)
         self.x = self.grid.origin + self.grid.spacing * (first + np.arange(n_nodes))

@@ -76,7 +76,7 @@ def _stations(offset: np.ndarray) -> tuple[np.ndarray, float]:
     else:
         return station, spacing
     raise ValueError(
-        f"an f-k transform needs regular offsets, but these are irregular: {fault}. Regularise them with "
-        "radon_interpolate, or filter with the linear Radon transform (radon_separate with operators.LinearRadon), "
-        "which takes any offsets, or give dx to treat the traces as evenly spaced in their order"
+        f"an f-k transform needs regular offsets, but these are irregular: {fault}. Use dip_filter (opdemult dip), "
+        "which takes any offsets, or regularise them with radon_interpolate, or give dx to treat the traces as evenly "
+        "spaced in their order"
     )

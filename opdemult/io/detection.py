@@ -117,6 +117,11 @@ def likeliest(read_at: ReadAt, layouts: list[Layout]) -> Layout:
 
 
 def _diagnosis(head: bytes, size: int, candidates: list[Layout]) -> str:
+    if head.startswith(b"\x93NUMPY") or (head.startswith(b"PK\3\4") and b".npy" in head[:256]):
+        return (
+            "it holds NumPy arrays, not SEG-Y or SU; load them with numpy.load and make an od.Gather(data, dt=..., "
+            "offset=...), which od.io.write saves as a file"
+        )
     for magic, what in ((b"\x1f\x8b", "gzip"), (b"PK\3\4", "zip"), (b"BZh", "bzip2"), (b"\xfd7zXZ", "xz")):
         if head.startswith(magic):
             return f"it is a {what} archive, not SEG-Y or SU; unpack it first"

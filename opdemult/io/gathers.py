@@ -135,7 +135,7 @@ class GatherIndex:
         """Return a gather's name for messages."""
         if self.key.run:
             return f"traces {self._starts[index] + 1} to {self._starts[index] + self.fold[index]}"
-        return self.key.label(self.keys[index])
+        return self.key.label(self.keys[index]) if len(self) > 1 or self.keys.any() else "the whole file"
 
     def read(self, index: int) -> Gather:
         """Read a gather."""

@@ -56,7 +56,9 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5.0, 6.0)) -> Axes
 def label(ax: Axes, horizontal: str, vertical: str, title: str | None) -> None:
     """Name the axes, with few enough ticks for a narrow picture."""
     ax.set(xlabel=horizontal, ylabel=vertical)
-    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=horizontal == "Trace", min_n_ticks=1))
+    ax.xaxis.set_major_locator(
+        MaxNLocator(5, steps=[1, 2, 5, 10], integer=horizontal in ("Trace", "CMP"), min_n_ticks=1)
+    )
     if title is not None:
         ax.set_title(title)
 

@@ -34,11 +34,13 @@ def brief(value: Any) -> str:
     """Return a setting as text, with a long table of numbers as its range."""
     if isinstance(value, Mapping):
         value = np.array(list(value.values()))
+    if isinstance(value, np.ndarray) and value.size <= 2:
+        value = tuple(value.ravel())
     if isinstance(value, Velocity) and value.time.size > 3:
         return f"{value.time.size} picks from {value.velocity.min():.0f} to {value.velocity.max():.0f} m/s"
     if isinstance(value, tuple):
         return "; ".join(map(brief, value))
-    if isinstance(value, np.ndarray) and value.size > 2 and value.dtype.kind in "fiu":
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiu":
         return f"{value.size} values from {value.min():.4g} to {value.max():.4g}"
     if isinstance(value, float | np.floating):
         return np.format_float_positional(value, 4, fractional=False, trim="-")

@@ -1,4 +1,5 @@
 import gzip
+import io
 import pickle
 import struct
 import tracemalloc
@@ -160,10 +161,17 @@ def test_mislabelled_samples_can_be_overridden(read):
     assert np.array_equal(read(segy_bytes(binary={3225: ("h", 1)}), sample_format="float32").data, DATA)
 
 
+def numpy_bytes(save):
+    save(file := io.BytesIO(), DATA)
+    return file.getvalue()
+
+
 REFUSALS = {
     "empty": (b"", "empty"),
     "text": (b"Dear reader,\n" * 400, "neither SEG-Y nor SU"),
     "archive": (gzip.compress(segy_bytes()), "gzip"),
+    "arrays": (numpy_bytes(np.savez_compressed), "NumPy arrays"),
+    "array": (numpy_bytes(np.save), "NumPy arrays"),
     "no traces": (segy_bytes()[:3600], "no traces"),
     "cut file header": (segy_bytes()[:2000], "cut off"),
     "cut segy": (segy_bytes()[:-3], "cut off.*2 whole traces"),

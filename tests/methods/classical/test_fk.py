@@ -55,7 +55,7 @@ def test_agc_keeps_loud_traces_from_smearing():
 
 def test_irregular_offsets_point_to_the_alternatives_and_dx_overrides():
     gather, signal = shot(SIDE, SIDE + np.random.default_rng(0).uniform(-3, 3, 60))
-    with pytest.raises(ValueError, match=r"irregular.*radon_interpolate.*linear Radon"):
+    with pytest.raises(ValueError, match=r"irregular.*dip_filter.*radon_interpolate"):
         od.fk_filter(gather, reject=FAN)
     with pytest.raises(ValueError, match="radon_interpolate"):
         od.fk_demultiple(gather, velocity=2000, multiple_velocity=1500)

@@ -1,0 +1,74 @@
+"""One shot, one CMP or one stack in a file, as public records usually come."""
+
+import re
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import opdemult as od
+from opdemult.cli.contents import lone_gather
+from opdemult.core.errors import quietly
+from opdemult.io.trace_file import TraceFile
+from tests.helpers import snr
+
+
+@cache
+def crowded():
+    return od.synthetic.crowded_gather(
+        100 + 25.0 * np.arange(24), water_depth=150, n_samples=125, dt=0.008, band=(8, 35)
+    )
+
+
+def write(gather, **headers):
+    od.io.write("in.su", od.Gather(gather.data, dt=gather.dt, offset=gather.offset, headers=headers))
+
+
+def headings(path):
+    return re.findall("<h2>(.*?)</h2>", Path(path).read_text())
+
+
+def test_a_shot_whose_traces_have_cmp_numbers_is_one_gather(cli):
+    gather, primaries, _ = crowded()
+    write(gather, fldr=7, cdp=16 + np.arange(24))
+    cli("demultiple in.su out.su --report report.html")
+    assert snr(primaries.data, od.io.read("out.su").data) > snr(primaries.data, gather.data) + 6
+    assert "Damage" in headings("report.html")
+
+
+def test_the_report_on_one_cmp_draws_no_fold_and_no_stack(cli):
+    write(crowded()[0], cdp=807)
+    cli("demultiple in.su out.su --report report.html")
+    assert {"Damage", "Fold", "Stacks"} & set(headings("report.html")) == {"Damage"}
+    assert re.search(r"water_depth</th><td[^>]*>1\d\d(\.\d)?<", Path("report.html").read_text())
+
+
+@pytest.mark.parametrize("headers", [{}, {"cdp": 807, "fldr": 1 + np.arange(24)}])
+def test_a_method_for_lines_takes_one_gather_alone(cli, headers):
+    write(gather := crowded()[0], **headers)
+    cli("water-layer in.su out.su --water-depth 150")
+    with quietly():
+        assert snr(od.water_layer_demultiple(gather, water_depth=150).signal.data, od.io.read("out.su").data) > 60
+
+
+def test_a_line_with_one_left_over_cmp_number_is_no_gather(cli):
+    shot = np.repeat(np.arange(4), 6)
+    write(crowded()[0], cdp=1, fldr=1 + shot)
+    assert lone_gather(TraceFile("in.su")) is None
+
+
+def test_a_stack_without_multiples_is_written_as_it_is(cli):
+    traces = np.float32(np.random.default_rng(0).standard_normal(200) * np.ones((30, 1)))
+    od.io.write("in.su", od.Gather(traces, dt=0.004))
+    assert "written as it is" in cli("demultiple in.su out.su --report report.html")[1]
+    assert np.array_equal(od.io.read("out.su").data, traces)
+
+
+def test_no_velocities_are_picked_after_normal_moveout(cli):
+    _, primaries, velocity = crowded()
+    write(od.processing.nmo_correct(primaries, velocity=velocity), cdp=807)
+    said = cli("velan in.su picks.par", status=1)[1]
+    assert "has had normal moveout" in said
+    assert "cdp header" not in said
+    assert not Path("picks.par").exists()

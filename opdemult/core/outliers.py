@@ -15,6 +15,7 @@ Data = TypeVar("Data", bound=Traces)
 
 # No wave is this much stronger on one trace than on its neighbours and on nine traces in ten.
 WILD = 8.0
+SPIKES = 0.02  # The largest share of a trace's samples that are spikes, and not a burst.
 FEWEST_VALUES = 8  # Fewer headers than this cannot show that one of them is wrong.
 
 
@@ -26,6 +27,12 @@ def trace_peaks(samples: np.ndarray) -> np.ndarray:
 def wild_traces(peaks: np.ndarray) -> np.ndarray:
     """Mark the traces whose peak dwarfs those of their neighbours and of most others."""
     return peaks / WILD > _usual_peaks(peaks)
+
+
+def spiked_traces(samples: np.ndarray) -> np.ndarray:
+    """Mark the wild traces of a gather on which only a few samples are so, and which `edited` therefore mends."""
+    usual = _usual_peaks(peaks := trace_peaks(samples))
+    return (peaks / WILD > usual) & ((np.abs(samples) > usual[:, None]).mean(axis=1) < SPIKES)
 
 
 def wild_values(values: ArrayLike) -> np.ndarray:

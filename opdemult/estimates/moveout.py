@@ -13,7 +13,7 @@ from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.outliers import edited, far_offset
 from opdemult.core.spectrum import dominant_period
 from opdemult.core.velocity import Velocity, VelocityLike, as_velocity
-from opdemult.geometry.arrivals import LEAD, earliest_arrival, peg_leg_velocity, typical_velocity
+from opdemult.geometry.arrivals import LEAD, PULSE, earliest_arrival, peg_leg_velocity, typical_velocity
 from opdemult.processing.nmo import nmo_correct
 
 CUT_PERIODS = (1.4, 3.0)  # The least cut that parts two wavelets at the farthest live offset, and the most that pays.
@@ -216,7 +216,17 @@ class ResidualMoveout:
     @cached_property
     def floor_time(self) -> float:
         """The two-way time of the sea floor in s."""
-        return 2 * (self.water_depth or 0) / self.water_velocity or first_strong_time(self.flat, self.period)
+        if self.water_depth:
+            return 2 * self.water_depth / self.water_velocity
+        return self.gather.t0 / 2 if self.starts_late else first_strong_time(self.flat, self.period)
+
+    @cached_property
+    def starts_late(self) -> bool:
+        """Whether the record starts among its events, so that multiples may lie anywhere in it."""
+        gather, pulse = self.gather, PULSE * self.period
+        if gather.t0 < pulse or not gather.data[:, 0].any():
+            return False
+        return first_strong_time(gather, self.period) < gather.t0 + pulse
 
     @cached_property
     def primaries(self) -> Velocity:
@@ -229,6 +239,7 @@ class ResidualMoveout:
     def reach(self) -> np.ndarray:
         """The farthest live offset at each time."""
         reach = np.maximum.accumulate((self.flat.live * np.abs(require_offsets(self.flat))[:, None]).max(axis=0))
+        reach = np.maximum(reach, reach[np.argmax(reach > 0)])  # Curves from above a mute run on below it.
         return np.maximum(smoothed(reach, [4 * self.period / self.flat.dt]), self.far / 100)
 
     @property

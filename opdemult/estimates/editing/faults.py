@@ -16,6 +16,7 @@ ALIKE = 0.5  # The correlation from which neighbours can vouch for a trace. Nois
 CLEAR = 0.75  # The correlation from which one link is evidence by itself.
 STRONGER = np.log(2)  # Smaller errors in gain are left to the statics,
 LATER = 0.2  # and so are fewer periods of delay.
+EVENTS = 5.0  # The coherent windows that two events fill.
 ROUNDS = 5
 RUN = 16  # The most traces in a row that share a fault: a section of a cable.
 
@@ -119,6 +120,8 @@ def _by_timing(some: Neighbours) -> tuple[np.ndarray, np.ndarray]:
     # Half a period of delay is much like a reversal, which is the commoner fault.
     flips = (links.reversed > 0.9 * links.delayed) & (links.plain < 0)
     jumps = ~flips & (np.abs(links.delay) > LATER * period + 2 * _usual(np.abs(links.delay)))
+    # One or two events are like any others, so a long delay needs more of them.
+    jumps &= (np.abs(links.delay) < period) | (_usual((some.coherence**2).sum(axis=1)) > EVENTS)
     flips = _closed(flips & (gain > 1.5), is_clear, np.pi + 0 * gain, lambda turn: np.cos(turn) > 0)
     # At an end, the slopes come from one side and can be wrong by a part of a period.
     is_clear &= (np.abs(links.delay) > 0.75 * period) & (links.best > 0.9 * usual)

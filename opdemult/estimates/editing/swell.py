@@ -19,7 +19,7 @@ def find_swell(gather: Gather) -> np.ndarray:
     bias = live * traces.sum(axis=1, keepdims=True) / live.sum(axis=1, keepdims=True).clip(1)
     # Differences weaken the swell, so that it cannot pass for the dominant frequency.
     period = reflection_period([gather.with_data(np.diff(traces - bias, prepend=(traces - bias)[:, :1]))]) / gather.dt
-    if n < 2 * period / EDGE[0] or period < 2 or not traces.any():  # A shorter record does not resolve that band.
+    if n < 2 * period / EDGE[0] or period < 2 or len(traces) < 2 or not traces.any():  # Too few to tell it by.
         return 0 * gather.data
     scale, cycles = np.abs(traces).max(), scipy.fft.rfftfreq(n) * period
     power = np.square(np.abs(scipy.fft.rfft((traces - bias) / scale * np.hanning(n)))).sum(axis=0)
@@ -30,8 +30,9 @@ def find_swell(gather: Gather) -> np.ndarray:
     low = bias + live * scipy.signal.sosfiltfilt(low_pass, traces - bias, padtype="even", padlen=n - 1)
     # Neighbours share a reflection's lowest band, and not their swell.
     ragged = np.diff((low - bias)[np.argsort(require_offsets(gather))], axis=0)
-    parts = ragged / 2**0.5, bias, traces - low
-    swell, steady, rest = (np.quantile(np.square(part / scale), MOST, axis=0) for part in parts)
+    parts = ragged / 2**0.5, bias, traces, traces - low
+    swell, steady, whole, rest = (np.quantile(np.square(part / scale), MOST, axis=0) for part in parts)
     swell *= power[cycles < trough].mean() > 2 * level.min()  # White noise has no more there than elsewhere.
+    found = np.minimum(swell + steady, whole)  # Events that the record cuts off leave a mean, though none between them.
     # The silence before the first arrival says nothing, so times count from the strongest on.
-    return (low * (np.median((swell + steady - HARMFUL * rest)[rest.argmax() :]) > 0)).astype(gather.dtype)
+    return (low * (np.median((found - HARMFUL * rest)[rest.argmax() :]) > 0)).astype(gather.dtype)

@@ -17,6 +17,7 @@ from opdemult.core.windows import ramp
 from opdemult.geometry.trace_grid import trace_grid
 from opdemult.methods.chosen import chosen
 from opdemult.methods.classical.fk_spread import filter_spread, on_stations
+from opdemult.methods.editing import with_quick_editing
 from opdemult.operators.filters.fk_zones import Zone, as_response
 from opdemult.operators.moveout.normal_moveout import moveout_time
 from opdemult.processing.nmo import moveout_operator, resample
@@ -26,6 +27,7 @@ MULTIPLE_SHARE = {"intermediate": 0.5, "multiple": 1.0, "primary": 0.0}
 RESOLVED = (0.25, 1.0)
 
 
+@with_quick_editing
 def fk_demultiple(
     gather: Gather,
     *,

@@ -3,17 +3,25 @@
 import numpy as np
 
 from opdemult.core import checks
-from opdemult.core.errors import warn
 from opdemult.core.gather import Gather
 from opdemult.core.outliers import edited
 from opdemult.core.separation import Separation
-from opdemult.core.start_time import StartTime, start_times
+from opdemult.core.start_time import StartTime
 from opdemult.core.velocity import VelocityLike
 from opdemult.methods.chosen import chosen
-from opdemult.methods.classical.flattened_multiples import flatten_multiples, neighbour_weights, squared_offsets
+from opdemult.methods.classical.flattened_multiples import (
+    flatten_multiples,
+    multiples_start,
+    neighbour_weights,
+    squared_offsets,
+)
+from opdemult.methods.editing import with_quick_editing
 from opdemult.processing.eigenimages import Leading, covariance
 
+FLAT = 0.7  # The share of its energy that an eigenimage of multiples keeps in a stack.
 
+
+@with_quick_editing
 def kl_demultiple(
     gather: Gather,
     *,
@@ -26,8 +34,8 @@ def kl_demultiple(
 ) -> Separation[Gather]:
     r"""Flatten the multiples, and subtract the leading eigenimages.
 
-    Unlike a model trace, an eigenimage has its own amplitude on every trace. The sea-floor primary has the velocity
-    of its multiples, so protect it with `start_time`.
+    Unlike a model trace, an eigenimage has its own amplitude on every trace. At sea it starts by default at the
+    first multiple, since the floor has the same velocity.
 
     Parameters
     ----------
@@ -58,7 +66,8 @@ def kl_demultiple(
     -----
     With :math:`F` the corrected gather and :math:`V` the leading right singular vectors of :math:`W F`, the
     multiples are :math:`F V V^T`. The trace weights :math:`W^2` are those of `model_trace_demultiple`, and the
-    results for overlapping parts of the spread are blended.
+    results for overlapping parts of the spread are blended. Where the first eigenimage is not flat it holds primaries,
+    and nothing is removed.
 
     References
     ----------
@@ -73,7 +82,6 @@ def kl_demultiple(
     True
     """
     checks.instance("gather", gather, Gather)
-    start_time = start_times(gather, start_time)
     leading = Leading.checked(rank, energy, gather.n_traces)
     count = (
         1
@@ -81,6 +89,7 @@ def kl_demultiple(
         else min(round(2 / checks.positive("spread_fraction", spread_fraction)) + 1, gather.n_traces)
     )
     usable = edited(gather, offsets=True)
+    start_time = multiples_start(usable, multiple_velocity, start_time)
     moveout, flat = flatten_multiples(usable, multiple_velocity, max_stretch, start_time)
 
     centres, products = np.linspace(0, 1, count), covariance(flat.data)
@@ -88,8 +97,8 @@ def kl_demultiple(
     for weights, share in zip(np.sqrt(neighbour_weights(flat, centres, spread_fraction)), np.eye(count)):
         values, vectors = leading.eigenvectors(weights[:, None] * products * weights)
         recipe = weights[:, None] * vectors / np.sqrt(values)  # V = F^T recipe, so the long axis is never needed.
-        if share[0] and len(values):
-            _warn_if_not_flat(products @ recipe[:, 0], weights**2 * flat.live.any(axis=1))
+        if len(values) and not _is_flat(products @ recipe[:, 0], weights**2 * flat.live.any(axis=1)):
+            continue
         mixing += np.interp(squared_offsets(flat), centres, share)[:, None] * (products @ recipe) @ recipe.T
     model = mixing.astype(gather.dtype) @ flat.data
     used = chosen(
@@ -104,10 +113,6 @@ def kl_demultiple(
     return Separation.from_noise(gather, moveout @ model, start_time=start_time, where=usable.live, **details)
 
 
-def _warn_if_not_flat(amplitude: np.ndarray, weights: np.ndarray) -> None:
-    """Warn if the first eigenimage keeps under half its energy in a stack, as when it holds near-offset primaries."""
-    if (weights @ amplitude) ** 2 < 0.5 * weights.sum() * (weights @ amplitude**2):
-        warn(
-            "the first eigenimage is not flat across the offsets, so it probably holds primaries; check "
-            "multiple_velocity, or use model_trace_demultiple or radon_demultiple"
-        )
+def _is_flat(amplitude: np.ndarray, weights: np.ndarray) -> bool:
+    """Return whether an eigenimage keeps most of its energy in a stack. One of near-offset primaries does not."""
+    return bool((weights @ amplitude) ** 2 >= FLAT * weights.sum() * (weights @ amplitude**2))

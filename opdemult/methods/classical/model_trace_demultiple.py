@@ -6,13 +6,20 @@ from opdemult.core import checks
 from opdemult.core.gather import Gather
 from opdemult.core.outliers import edited
 from opdemult.core.separation import Separation
-from opdemult.core.start_time import StartTime, start_times
+from opdemult.core.start_time import StartTime
 from opdemult.core.velocity import VelocityLike
 from opdemult.methods.chosen import chosen
-from opdemult.methods.classical.flattened_multiples import flatten_multiples, neighbour_weights, squared_offsets
+from opdemult.methods.classical.flattened_multiples import (
+    flatten_multiples,
+    multiples_start,
+    neighbour_weights,
+    squared_offsets,
+)
+from opdemult.methods.editing import with_quick_editing
 from opdemult.processing.frequency_filter import bandpass
 
 
+@with_quick_editing
 def model_trace_demultiple(
     gather: Gather,
     *,
@@ -24,8 +31,8 @@ def model_trace_demultiple(
 ) -> Separation[Gather]:
     r"""Flatten the multiples, stack them into model traces, and subtract those.
 
-    One pass removes one velocity trend; run it again on the signal for another. The sea-floor primary has the
-    velocity of its multiples, so protect it with `start_time`.
+    One pass removes one velocity trend; run it again on the signal for another. At sea it starts by default at
+    the first multiple, since the floor has the same velocity.
 
     Parameters
     ----------
@@ -66,8 +73,8 @@ def model_trace_demultiple(
     True
     """
     checks.instance("gather", gather, Gather)
-    start_time = start_times(gather, start_time)
     usable = edited(gather, offsets=True)
+    start_time = multiples_start(usable, multiple_velocity, start_time)
     moveout, flat = flatten_multiples(usable, multiple_velocity, max_stretch, start_time)
     weights = neighbour_weights(flat, squared_offsets(flat), spread_fraction).astype(gather.dtype)
     fold = weights @ flat.live.astype(gather.dtype)

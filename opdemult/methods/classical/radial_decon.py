@@ -10,6 +10,7 @@ from opdemult.core.velocity import VelocityLike, as_velocity
 from opdemult.methods.chosen import chosen
 from opdemult.methods.classical.periodic_prediction import WIDEST_SINE, PeriodicPrediction
 from opdemult.methods.classical.radial_sides import MIN_TRACES, radial_transform, sides
+from opdemult.methods.editing import with_quick_editing
 from opdemult.operators.moveout.radial_trace import RadialTrace
 from opdemult.operators.moveout.resampling import Resampling
 from opdemult.processing.gain import time_gain
@@ -17,6 +18,7 @@ from opdemult.processing.gain import time_gain
 STAND_IN_ERROR = 0.2  # The timing error, in dominant periods, up to which the nearest trace stands in for the gap.
 
 
+@with_quick_editing
 def radial_decon(
     gather: Gather,
     *,

@@ -12,6 +12,7 @@ from opdemult.core.spectrum import dominant_period, highest_frequency
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.methods.chosen import chosen
 from opdemult.methods.classical.periodic_prediction import PeriodicPrediction
+from opdemult.methods.editing import with_quick_editing
 from opdemult.operators.radon.delay import LinearRadon
 
 DAMPING = 0.01
@@ -20,6 +21,7 @@ DAMPING = 0.01
 SINES = (1.05, 0.2)
 
 
+@with_quick_editing
 def taup_decon(
     gather: Gather,
     *,

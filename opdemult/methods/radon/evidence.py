@@ -1,17 +1,21 @@
 """How much of what lies above the cut is taken to be multiples."""
 
 import numpy as np
+import scipy.ndimage
 
-from opdemult.core.amplitude import local_power, smoothed
+from opdemult.core.amplitude import smoothed
 from opdemult.core.gather import Gather
 from opdemult.core.windows import ramp
 from opdemult.estimates.misfits import MAX_STRETCH, by_distance
+from opdemult.estimates.moveout import CUT_PERIODS
 from opdemult.geometry.arrivals import PULSE
 from opdemult.operators.base import Diagonal
 from opdemult.operators.moveout.normal_moveout import NormalMoveout
 from opdemult.schemes.misfit import WINDOW
 
 LEAKAGE = 0.03  # The share of the primaries' power that parabolas may smear past the cut.
+# What the fits that are not sparse in time smear past it. Those of lambda-f that stack are fitted apart.
+SMEAR = {"sparse-frequency": 0.1, "least-squares": 0.12, "lambda-f": 0.015}
 SHRUNK = 0.3  # The most that a sparse fit is taken to have withheld from an event, as a share of what it fitted.
 RESIDUE = 10.0  # What a prediction leaves may have so many times the power of what it took.
 
@@ -20,7 +24,7 @@ def share_of_multiples(
     gather: Gather,
     slow: np.ndarray,
     predicted: Gather | None,
-    leakage: float,
+    leakage: float | np.ndarray,
     residue: float,
     period: float,
     nmo: NormalMoveout | None,
@@ -31,17 +35,31 @@ def share_of_multiples(
     a `residue` of so many times the power may be left.
     """
     order, scale = by_distance(gather, np.ones(gather.n_traces, bool)), np.abs(gather.data).max() or 1
+    step, n = max(int(period / gather.dt), 1), gather.n_samples  # The powers are smooth over many periods.
 
     def power(samples: np.ndarray) -> np.ndarray:
-        return local_power(samples[order] / scale, (WINDOW[1], WINDOW[0] * period / gather.dt))[np.argsort(order)]
+        sums = np.add.reduceat(np.square(samples / scale), np.arange(0, n, step), axis=1)
+        widths = WINDOW[1], WINDOW[0] * period / gather.dt / step
+        return smoothed(sums[order].astype(float), widths)[np.argsort(order)]
+
+    def finely(values: np.ndarray) -> np.ndarray:
+        held = np.repeat(values.clip(0, 1).astype(gather.dtype), step, axis=1)[:, :n]
+        return scipy.ndimage.uniform_filter1d(held, step | 1)
 
     found = power(slow) + 1e-30
-    share = 1 - leakage * power(gather.data - slow) / found
+    share = finely(1 - np.broadcast_to(leakage, n)[::step] * power(gather.data - slow) / found)
     if nmo is not None:
         share *= _below_crossings(nmo, period)
-    if predicted is not None:
-        share = np.maximum(share, residue * power(predicted.data) / found)
-    return np.clip(share, 0, 1).astype(gather.dtype)
+    return share if predicted is None else np.maximum(share, finely(residue * power(predicted.data) / found))
+
+
+def smear_growth(cut: np.ndarray, period: float) -> np.ndarray:
+    """Return how a fit's smear grows where a mute leaves the `cut`, in s at the farthest live offset, unresolved.
+
+    The side lobes of a linear fit fall as one over the moveout.
+    """
+    resolved = min(cut[np.isfinite(cut)].max(initial=0), CUT_PERIODS[0] * period)
+    return np.clip(resolved / np.maximum(cut, 1e-30), 1, 3) ** 2
 
 
 def _below_crossings(nmo: NormalMoveout, period: float) -> np.ndarray:

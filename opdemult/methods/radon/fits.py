@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
-from opdemult.core.errors import warn
 from opdemult.core.gather import Gather
 from opdemult.core.solution import Solution
 from opdemult.core.spectrum import Spectrum
@@ -42,8 +41,6 @@ def fit_panel(
         if method in ("sparse", "sparse-frequency"):
             # What lies outside the band stays in the residual, where it would pass for a high level of noise.
             gather, spectrum = within_band(gather, radon.band), in_band(spectrum, radon.band)
-            if radon.band is None or radon.band[0] == 0:
-                _warn_of_swell(gather, spectrum)
         # The library's own axes for crowded gathers alias the very top of the band, which does no harm.
         sampled = 0.99 * RadonPrior(crowding=1).value("oversampling") * spectrum.top
         warn_if_aliased(gather, radon, min(2 / spectrum.period, sampled))
@@ -141,14 +138,3 @@ def in_band(spectrum: Spectrum, band: Band) -> Spectrum:
     low, high = checks.band(band, 0.5 / spectrum.frequency[-1])
     power = spectrum.power * (low <= spectrum.frequency) * (spectrum.frequency <= high)
     return replace(spectrum, power=power / power.max()) if power.any() else spectrum
-
-
-def _warn_of_swell(gather: Gather, spectrum: Spectrum) -> None:
-    """Warn if most of the energy lies four octaves under the top of the band, where reflections have little."""
-    traces, low = gather.data / (np.abs(gather.data).max() or 1), spectrum.top / 2**4
-    bias = np.square(traces.mean(axis=1)).mean() / (np.square(traces).mean() or 1)  # The spectrum leaves it out.
-    if bias + (1 - bias) * np.average(spectrum.frequency < low, weights=spectrum.power) > 0.5:
-        warn(
-            f"most of the gather's energy lies under {low:.2g} Hz, so the sparse fit may take events for noise; "
-            "remove swell noise and bias with processing.bandpass, or give a band that starts above them"
-        )

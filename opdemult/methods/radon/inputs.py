@@ -53,3 +53,9 @@ def on_axes_of(gather: Gather, operator: Any) -> Operator:
     if axes.t0 is not None and abs(axes.t0 - gather.t0) > 1e-3 * gather.dt:
         raise ValueError(f"operator starts at t0={axes.t0:g} s, but the gather at {gather.t0:g} s; pass t0=gather.t0")
     return op
+
+
+def has_own_factors(given: dict[str, Any]) -> bool:
+    """Return whether a call brings statics, or more than a Radon transform, and so may allow for bad traces itself."""
+    operator = given.get("operator")
+    return bool(np.ndim(given.get("statics", 0))) or getattr(operator, "model_axes", None) is not operator

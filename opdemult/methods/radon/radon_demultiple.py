@@ -22,8 +22,9 @@ from opdemult.methods.chosen import chosen
 from opdemult.methods.editing import with_trace_editing
 from opdemult.methods.radon.azimuthal import ellipses, search_for
 from opdemult.methods.radon.dips import is_shot, with_dips
-from opdemult.methods.radon.evidence import LEAKAGE, RESIDUE, share_of_multiples, unshrunk
+from opdemult.methods.radon.evidence import LEAKAGE, RESIDUE, SMEAR, share_of_multiples, smear_growth, unshrunk
 from opdemult.methods.radon.fits import (
+    TIED_TO_THE_AXIS,
     Method,
     Solver,
     fit_named,
@@ -34,8 +35,9 @@ from opdemult.methods.radon.fits import (
     with_prior,
 )
 from opdemult.methods.radon.harm import does_harm
-from opdemult.methods.radon.inputs import MIN_TRACES, on_axes_of
+from opdemult.methods.radon.inputs import MIN_TRACES, has_own_factors, on_axes_of
 from opdemult.methods.radon.lambda_f import fit_in_lambda
+from opdemult.methods.radon.lead_in import lead_in, with_lead_in
 from opdemult.methods.radon.moveout_cut import Cut, above_cut, cut_values, past_stretch, stretch_weights
 from opdemult.methods.radon.parabolas import LINEAR, largest_moveout, moveouts_of, parabolas, span_and_cut
 from opdemult.methods.radon.recording import estimate_statics, given_statics, recording, undone
@@ -58,13 +60,7 @@ MILD = RadonPrior(
 ROUGH = {"passes": 3}  # Enough of a sparse fit to show the statics.
 
 
-def _is_as_given(options: dict[str, Any]) -> bool:
-    """Return whether the options make this plain Radon, or hold something that belongs to the traces as they are."""
-    tied = options.keys() & {"cut", "operator", "solver", "predicted", "weight"} or np.ndim(options.get("statics", 0))
-    return bool(tied) or options.get("method", "sparse") != "sparse"
-
-
-@with_trace_editing(unless=_is_as_given, predicts=False)
+@with_trace_editing(unless=has_own_factors, predicts=False, quick=lambda given: "cut" in given)
 def radon_demultiple(
     gather: Gather,
     *,
@@ -107,9 +103,8 @@ def radon_demultiple(
         {reference_offset}
     cut : float, array_like or callable, optional
         Moveout in s above which an event is a multiple. It may vary with time: one value a sample, or a function of
-        time in s. By default `processing.estimate_cut`. With a cut or an `operator` of your own, or with another fit
-        than the sparse one, this is plain Radon: the sea, `statics`, `bubble`, `leakage` and `start_time` are then
-        used only if they are given.
+        time in s. By default `processing.estimate_cut`. With a cut, an `operator` or a `solver` of your own this is
+        plain Radon: the sea, `statics`, `bubble`, `leakage` and `start_time` are then used only if they are given.
     method : {"sparse", "sparse-frequency", "least-squares", "lambda-f"} or callable, optional
         How to fit the panel. ``"sparse"`` is by far the cleanest, and the last two are the fastest. A function is a
         `solver`.
@@ -132,6 +127,7 @@ def radon_demultiple(
         The multiples that an earlier step took from this gather. Where they were strong, all slow events are removed.
     leakage : float, optional
         Elsewhere, slow events with under this share of the primaries' local power may be smeared primaries, and stay.
+        By default it is what the `method` smears. Lambda-f allows for that with any cut.
     residue : float, optional
         The earlier step may have left up to this multiple of the `predicted` multiples' local power.
     dips : bool, optional
@@ -199,13 +195,14 @@ def radon_demultiple(
     require_offsets(gather, min_traces=MIN_TRACES)
     fit, avo = _checked(method, solver, operator, moveout, avo, azimuthal)
     times, usable = start_times(gather, start_time), edited(gather, offsets=True)
-    is_plain = cut is not None or operator is not None or fit != "sparse"
+    is_plain = cut is not None or operator is not None or callable(fit)
     spectrum = in_band(Spectrum.of(usable.data, usable.dt), band)
     sea = Sea.of(sea, water_depth=water_depth, water_velocity=water_velocity, time_zero=time_zero)
     expected = largest_moveout(usable, moveout, reference_offset, operator)
     s = moveout_settings(usable, spectrum, sea, corrected, velocity, bubble, is_plain=is_plain, expected=expected)
     statics = not is_plain and not azimuthal if statics is None else statics
-    leakage = checks.number("leakage", LEAKAGE * (not is_plain) if leakage is None else leakage, minimum=0)
+    usual = SMEAR.get(fit, LEAKAGE) if not is_plain or fit == "lambda-f" else 0
+    leakage = checks.number("leakage", usual if leakage is None else leakage, minimum=0)
     residue = checks.number("residue", residue, minimum=0)
     can_tilt = fit == "sparse" and s.velocity is not None and operator is None and not azimuthal
     if (dips := can_tilt and bool(leakage) and is_shot(gather) if dips is None else dips) and not can_tilt:
@@ -228,6 +225,10 @@ def radon_demultiple(
     known |= s.keywords | {"statics": statics, "leakage": leakage, "dips": dips, "avo": avo, "start_time": times}
     given = {"residue": residue, "taper": taper, "band": band, "max_stretch": max_stretch, "azimuthal": azimuthal}
     settings = chosen(**known, **given, **fit_settings(fit, options))
+    is_tied = operator is not None or callable(fit) or options.keys() & {"weight", "initial", *TIED_TO_THE_AXIS}
+    if not is_tied and (count := lead_in(residual, np.max(span) * (residual.far / far) ** 2)):
+        values = partial(cut_values, gather=flat, moveout=span)
+        return with_lead_in(radon_demultiple, gather, count, predicted, settings, values)
 
     options = {"weight": stretch_weights(nmo)} | options if nmo is not None and fit == "sparse" else options
     radon: Any = parabolas(flat, spectrum, span, far, band, fit, options.get("prior")) if operator is None else operator
@@ -250,7 +251,8 @@ def radon_demultiple(
             return product(nmo, masked), details
         details = panel_details(radon, solution, mask, flat, options.get("weight"))
         slow = product(radon, Diagonal(mask, radon.dims))
-        full = unshrunk(flat, radon @ details["model"], slow @ details["model"], spectrum.period) if leakage else None
+        is_shrunk = leakage and fit == "sparse"
+        full = unshrunk(flat, radon @ details["model"], slow @ details["model"], spectrum.period) if is_shrunk else None
         return product(nmo, full, slow), details
 
     def roughly(samples: np.ndarray) -> np.ndarray:
@@ -271,8 +273,13 @@ def radon_demultiple(
         multiples = product(recorded, slow)
         noise = (multiples @ details["model"]).real
         if leakage:
-            share = share_of_multiples(usable, noise, predicted, leakage, residue, spectrum.period, nmo)
-            weight = band_gain(usable.data, share * noise, spectrum.period / gather.dt) @ Diagonal(share)  # E
+            reached = edge * (residual.reach / far) ** 2
+            smear = leakage * (smear_growth(reached, spectrum.period) if fit in tuple(SMEAR) else 1)
+            live = usable.live  # Curves run on into a mute, where the data cannot bear them out.
+            share = live * share_of_multiples(usable, live * noise, predicted, smear, residue, spectrum.period, nmo)
+            weight: Any = Diagonal(share)
+            if fit != "lambda-f":  # It is damped where the data are weak.
+                weight = band_gain(usable.data, share * noise, spectrum.period / gather.dt) @ weight  # E
             multiples, noise = product(weight, multiples), weight @ noise
 
         used = settings | chosen(cut=cuts.squeeze()[()], start_time=times)

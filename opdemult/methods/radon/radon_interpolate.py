@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from opdemult.core import checks
 from opdemult.core.gather import Gather, require_offsets
-from opdemult.core.outliers import edited, wild_offsets
+from opdemult.core.outliers import edited, spiked_traces, wild_offsets
 from opdemult.core.spectrum import Spectrum
 from opdemult.core.velocity import VelocityLike, as_velocity
+from opdemult.estimates.editing.edits import edit_traces
 from opdemult.methods.radon.fits import Method, Solver, fit_named, fit_panel
 from opdemult.methods.radon.inputs import MIN_TRACES, on_axes_of, require_panel_memory, sample_weights, trusted
 from opdemult.methods.radon.moveout_cut import stretch_weights
@@ -98,7 +99,9 @@ def radon_interpolate(
     fit, velocity = fit_named(method, solver), None if velocity is None else as_velocity(velocity, gather)
     require_panel_memory(len(wanted) * max(gather.n_samples, gather.n_traces), gather, fit)
 
-    usable = edited(gather, offsets=True)
+    edits = edit_traces(gather, keep=gather.is_edited or spiked_traces(gather.recorded.data), gain=False)
+    edits.warn()
+    usable = edited(edits.data, offsets=True)
     rows = np.asarray(usable.live.any(axis=1) | (not usable.live.any()))
     recorded, weights = usable.select(rows), None if weight is None else sample_weights(gather, weight)[rows]
     spectrum = Spectrum.of(trusted(recorded, weights).data, gather.dt)

@@ -12,12 +12,14 @@ from opdemult.core.separation import Separation
 from opdemult.core.spectrum import Spectrum
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.methods.chosen import chosen
+from opdemult.methods.editing import with_trace_editing
 from opdemult.methods.radon.fits import Method, Solver, fit_named, fit_panel, fit_settings, panel_details, with_prior
-from opdemult.methods.radon.inputs import MIN_TRACES, on_axes_of, trusted
+from opdemult.methods.radon.inputs import MIN_TRACES, has_own_factors, on_axes_of, trusted
 from opdemult.operators.base import Diagonal
 from opdemult.processing.panels.curve_sampling import innermost
 
 
+@with_trace_editing(unless=has_own_factors, predicts=False, quick=lambda _: True)
 def radon_separate(
     gather: Gather,
     operator: Any,

@@ -8,12 +8,14 @@ from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.outliers import edited
 from opdemult.core.panel import Panel
 from opdemult.core.spectrum import Spectrum
+from opdemult.methods.editing import with_trace_editing
 from opdemult.methods.radon.fits import Method, Solver, fit_named, fit_panel
-from opdemult.methods.radon.inputs import MIN_TRACES, on_axes_of, trusted
+from opdemult.methods.radon.inputs import MIN_TRACES, has_own_factors, on_axes_of, trusted
 from opdemult.operators.radon.hyperbolic import HyperbolicRadon
 from opdemult.processing.panels.curve_sampling import innermost, velocity_axis
 
 
+@with_trace_editing(unless=has_own_factors, predicts=False)
 def velocity_stack(
     gather: Gather,
     *,

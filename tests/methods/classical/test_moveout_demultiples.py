@@ -90,8 +90,6 @@ def test_a_low_cut_model_leaves_low_frequencies_alone():
 
 
 @pytest.mark.filterwarnings("error")
-def test_kl_warns_when_it_finds_primaries_instead():
+def test_kl_spares_an_eigenimage_of_primaries():
     gather, primaries = cmp()
-    KL(gather)
-    with pytest.warns(od.QualityWarning, match="holds primaries"):
-        KL(gather.with_data(primaries))
+    assert snr(primaries, KL(gather.with_data(primaries)).signal.data) > 100

@@ -212,15 +212,32 @@ def test_the_operator_and_the_mask_must_fit(gather, mask, message):
         od.radon_separate(gather, RADON, noise_mask=mask)
 
 
-def test_swell_noise_is_warned_of_and_a_band_keeps_it_out_of_the_fit():
+def test_swell_noise_is_kept_out_of_the_fit():
     rng = np.random.default_rng(0)
     swell = (
         4 * GATHER.data.std() * np.sin(2 * np.pi * (rng.uniform(1.5, 3, (40, 1)) * GATHER.time + rng.random((40, 1))))
     )
-    noisy = GATHER.with_data((GATHER.data + swell).astype("float32"))
     with pytest.warns(od.QualityWarning, match="swell"):
-        demultiple(noisy, passes=1)
-    assert snr(PRIMARIES.data, demultiple(noisy, band=(5, 80)).signal.data - swell) > 15
+        assert snr(PRIMARIES.data, demultiple(GATHER + swell.astype("f4")).signal.data - swell) > 15
+
+
+@pytest.mark.parametrize("default", [False, True])
+def test_multiples_go_that_start_above_the_record(default):
+    events = [Event(0.2 * n, moveout=(0.4 - 0.02 * n) * (n % 2), amplitude=(-1) ** (n // 2)) for n in range(1, 8)]
+    whole, primaries = (event_gather(each, GATHER.offset, **AXES) for each in (events, events[1::2]))
+    gather = whole[:, 155:]
+    result = od.radon_demultiple(gather, corrected=True) if default else demultiple(gather)
+    assert snr(primaries.data[:, 155:], result.signal.data) > 20
+    assert np.array_equal(result.panel.time, gather.time)
+    assert snr(result.noise.data, result.noise_operator @ result.model) > 80
+    assert snr(result.noise.data, od.radon_demultiple(gather, **result.settings).noise.data) > 60
+    assert result.recut(lambda t: 0.45 + 0 * t).noise.data.std() < 0.1 * result.noise.data.std()
+
+
+@pytest.mark.parametrize("method, floor", list(zip(METHODS[1:], [30, 30, 35])))
+def test_a_fit_that_smears_spares_a_gather_without_multiples(method, floor):
+    _, primaries, velocity = od.synthetic.crowded_gather(water_depth=300, n_samples=350)
+    assert snr(primaries, od.radon_demultiple(primaries, velocity=velocity, method=method).signal) > floor
 
 
 @pytest.mark.parametrize("options", [*({"method": method} for method in METHODS), {"velocity": 6000}])

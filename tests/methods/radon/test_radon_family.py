@@ -159,7 +159,10 @@ def test_a_spike_and_a_wild_offset_count_as_missing(name):
     data, live = gather.data.copy(), np.ones(gather.shape, bool)
     data[3, 20], live[3, 20], live[-1] = 1e6, False, False
     expected = OTHERS[name](od.Gather(gather.data, dt=0.008, offset=np.r_[OFFSET[:-1], OFFSET[-2]], live=live))
-    with pytest.warns(od.QualityWarning, match="trace 3"), pytest.warns(od.QualityWarning, match="far beyond"):
+    with (
+        pytest.warns(od.QualityWarning, match="trace 3"),
+        pytest.warns(od.QualityWarning, match="far beyond"),
+    ):
         result = OTHERS[name](od.Gather(data, dt=0.008, offset=np.r_[OFFSET[:-1], 2**31 - 1], live=True))
     assert snr(expected, result) > 30
 

@@ -22,7 +22,7 @@ from opdemult.estimates.surface_model import (
     surface_model,
     with_statics,
 )
-from opdemult.estimates.water import falls_as_from_a_line
+from opdemult.estimates.water import direct_wave_falls
 from opdemult.geometry.arrivals import typical_velocity
 from opdemult.geometry.choose_grid import choose_grid
 from opdemult.geometry.sea import Sea
@@ -92,8 +92,10 @@ def estimate_spreading(data: Gather | ShotLine, sea: Sea, spectrum: Spectrum, *s
         trials = [replace(trial, gain_power=sea.gain_power) for trial in trials[:2]]
     timed = data.with_t0(data.t0 - (sea.time_zero or 0))
     # The direct wave shows it whatever the earth, while over structure a gather may predict nothing either way.
-    if falls_as_from_a_line(timed if isinstance(timed, Gather) else timed[len(timed) // 2], sea, spectrum.period):
-        return trials[1]
+    shot = timed if isinstance(timed, Gather) else timed[len(timed) // 2]
+    for trial in trials[:2]:
+        if direct_wave_falls(shot, sea, spectrum.period, point_source=bool(trial.point_source)):
+            return trial
     judges = [
         judge
         for each, under in [(data, sea), *shots]

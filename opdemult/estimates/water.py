@@ -86,10 +86,11 @@ def water_velocity(traces: NearTraces, near: NearTraces, vertical: float) -> flo
     return float(speeds[odds.argmax()])
 
 
-def falls_as_from_a_line(gather: Gather, sea: Sea, period: float) -> bool:
-    """Return whether a direct wave is seen to fall as from a line source. Times count from the shot.
+def direct_wave_falls(gather: Gather, sea: Sea, period: float, *, point_source: bool) -> bool:
+    """Return whether a direct wave is seen to fall as from such a source. Times count from the shot.
 
-    With its ghosts it falls as its time to the power 1.5, and from a point source to the power 2.
+    With its ghosts it falls as its time to the power 2, and from a line source to the power 1.5. Arrays, head waves
+    and noise all flatten that fall. So the nearest traces can show a point source, but a line source needs them all.
     """
     if (traces := NearTraces.of(gather, period, sea.velocity, None)) is None:
         return False
@@ -97,9 +98,11 @@ def falls_as_from_a_line(gather: Gather, sea: Sea, period: float) -> bool:
     time, pulse = x + delay, PULSE * period
     # Within some wavelengths of the source the ghosts cancel less.
     clear = (time > 2 * pulse) & (time + pulse < np.minimum(np.hypot(x, sea.floor_time), gather.time[-1]))
+    clear &= ~(point_source & (clear.cumsum() > 2 * NEAR))
     if semblance < COHERENT or clear.sum() < NEAR:
         return False
     size = np.abs(traces.along(time[:, None] + period * np.linspace(-1, 1, 9))).max(axis=1)
     (slope, _), scatter = np.polyfit(np.log(time[clear]), np.log(size[clear] + 1e-30), 1, cov=True)
-    # The whole range of doubt must be nearer to a line's power than to any other.
-    return bool(abs(slope + 1.5 - (sea.gain_power or 0)) + CLEAR * np.sqrt(scatter[0, 0]) < 0.25)
+    # The whole range of doubt must be nearer to that power than to any other.
+    excess = slope + (2 if point_source else 1.5) - (sea.gain_power or 0)
+    return bool(abs(excess) + CLEAR * np.sqrt(scatter[0, 0]) < 0.25)

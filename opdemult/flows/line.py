@@ -14,7 +14,7 @@ from opdemult.core.outliers import far_offset
 from opdemult.core.separation import Separation
 from opdemult.core.shots import Shots
 from opdemult.estimates.editing.edits import Edits, edit_traces
-from opdemult.estimates.sea import sampled, trial_line, whole_sea
+from opdemult.estimates.sea import sampled, trial_line, whole_sea, with_direct_wave
 from opdemult.estimates.sea_floor import depth_along, depth_by_cdp, estimate_water
 from opdemult.estimates.shares import shares_of_steps, with_water_terms
 from opdemult.estimates.surface import velocity_and_bubble
@@ -147,7 +147,7 @@ def _sea(run: LineRun, given: Options) -> Sea:
     elif given.water_depth is None:
         run.choose("water_depth", 0.0, "nothing has the water's moveout or its echo", "none")
         warn("no sea floor was found, so only moveout is used; give water_depth, or zero for land records")
-    return sea
+    return with_direct_wave(run.shots, sea)
 
 
 def _condition(run: LineRun, sea: Sea) -> Sea:
@@ -155,11 +155,11 @@ def _condition(run: LineRun, sea: Sea) -> Sea:
     reason = "these are marine records" if marine else "there is no sea floor"
     if run.choose("swell", marine, reason):
         run.steps["No swell"] = run.shots.map(partial(remove_swell, water_velocity=sea.velocity), label="swell")
-    with_direct_wave = run.shots  # It shows the bubble best.
+    direct = run.shots  # Its direct wave shows the bubble best.
     if run.choose("direct_wave", marine, reason):
         run.steps["No direct wave"] = cast(Any, remove_direct_wave)(run.shots, sea=sea)
     if run.given.debubble:
-        one_wavelet = debubble(with_direct_wave.sample(DESIGN_SHOTS)).settings
+        one_wavelet = debubble(direct.sample(DESIGN_SHOTS)).settings
         run.steps["No bubble"] = run.shots.map(partial(debubble, **one_wavelet), label="bubble")
     if not run.given.deghost:
         return sea

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import opdemult as od
+from opdemult.estimates import sea as sea_estimates
 from opdemult.estimates import sea_floor
 from opdemult.estimates.floor import likeliest_times
 from tests.helpers import ricker
@@ -177,6 +178,15 @@ def test_a_line_source_is_told_by_its_multiples():
 def test_the_direct_wave_tells_the_source_where_no_multiple_does(power, point_source):
     shot = od.synthetic.layered_shot(CABLE, free_surface=False, n_samples=200, **EARTH)
     assert od.processing.estimate_sea(with_direct_wave(shot, power)).point_source is point_source
+
+
+@pytest.mark.parametrize(("power", "point_source"), [(1, None), (1.5, None), (2, True)])
+def test_a_lines_direct_wave_shows_only_a_point_source_without_gain(power, point_source):
+    shot = with_direct_wave(od.synthetic.layered_shot(CABLE, free_surface=False, n_samples=200, **EARTH), power)
+    x = 25.0 * np.arange(4)
+    line = od.ShotLine(np.tile(shot.data, (4, 1, 1)), dt=shot.dt, source_x=x, receiver_x=x[:, None] - CABLE)
+    known = od.processing.estimate_sea(shot, sea=FIELD).settings("water_depth")
+    assert sea_estimates.with_direct_wave(od.Shots(line), od.Sea(**known)).point_source is point_source
 
 
 @pytest.mark.parametrize("power", [0, 2])

@@ -11,7 +11,7 @@ from opdemult.methods.marine.spikes import neighbours_level
 
 TRACES = 16  # That are solved together.
 PASSES = 3  # Of the variances.
-STANDS_OUT, RED = 8.0, 20.0  # Ratios of power beyond the scatter of its estimates: among traces, and among frequencies.
+STANDS_OUT, RED = 8.0, 4.0  # Ratios of power beyond the scatter of its estimates: among traces, and among frequencies.
 UNEVEN = 0.003  # The part of a wave's power that may differ between channels: gains within 5%.
 
 

@@ -28,6 +28,16 @@ def test_swell_and_spikes_are_removed():
     assert after > max(before + 15, 20)
 
 
+def test_mild_swell_on_every_trace_is_removed():
+    """Beside it, what the waves leak into the estimate of the incoherent noise is not small."""
+    shots, rng = od.synthetic.raw_line(n_shots=3, swell=0).primaries, np.random.default_rng(0)
+    frequency = np.fft.rfftfreq(2 * shots.n_samples, shots.dt)
+    spectra = np.fft.rfft(rng.standard_normal((3, 32, 2 * shots.n_samples))) * frequency / (1 + (frequency / 5) ** 6)
+    swell = np.fft.irfft(spectra)[..., : shots.n_samples] * shots.live
+    swell *= 0.1 * shots.data[..., 175:].std() / swell.std()
+    assert snr(swell, od.remove_swell(shots + np.float32(swell)).noise.data) > 5
+
+
 def test_a_quiet_record_keeps_its_waves():
     quiet = (reflections() + raw().direct)[:1]
     assert snr(quiet.data, od.remove_swell(quiet).signal.data) > 30

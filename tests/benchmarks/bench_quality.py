@@ -13,16 +13,13 @@ from tests.benchmarks.random_records import WATER, random_gather, random_line
 from tests.benchmarks.timing import on_cores, print_table
 
 GATHER_SEEDS, LINE_SEEDS = range(15), range(3)  # For each depth of water
-NO_HARM = 60  # dB. A gather that comes back untouched scores infinity.
+NO_HARM = 60  # dB. Scores are capped, since a gather that comes back untouched has infinity.
 
 
 def summary(values, worst, digits):
     """For each column, "median (worst)"."""
     columns = zip(np.median(values, axis=0), worst(values, axis=0))
-    return [
-        f"{middle:.{digits}f} ({end:.{digits}f})".replace(f"{NO_HARM:.1f}", f"over {NO_HARM}")
-        for middle, end in columns
-    ]
+    return ["{} ({})".format(*(f"{round(value, digits) + 0:.{digits}f}" for value in pair)) for pair in columns]
 
 
 def label(water):

@@ -82,28 +82,10 @@ def growth():
     print_table("Growth from a crowded gather of 60 x 750", (*heading, "MB", *(f"MB, {size}" for size in sizes)), rows)
 
 
-def quality():
-    rows = []
-    for depth, errors in itertools.product((400, 120), ({}, {"timing": 0.001, "gain": 0.05})):
-        scores = []
-        for seed in range(3):
-            gather, primaries, velocity = od.synthetic.crowded_gather(
-                np.linspace(150, 2500, 60), water_depth=depth, n_samples=625, noise=0.05, seed=seed, **errors
-            )
-            time, arrival = gather.time, np.hypot(gather.time, gather.offset[:, None] / velocity(gather.time))
-            weight = time**2 * (time > 4 * depth / 1500) * (arrival < 1.25 * time)
-            signals = [od.radon_demultiple(gather, velocity=velocity, method=method).signal for method in METHODS]
-            scores.append([od.qc.snr(weight * primaries.data, weight * x.data) for x in (gather, *signals)])
-        rows.append((f"{depth} m of water{', uneven' * bool(errors)}", *np.mean(scores, axis=0)))
-    title = "Primaries over their error in dB, gained by t^2, below the first multiple; mean of three crowded gathers"
-    print_table(title, ("Gather", "Input", *METHODS), rows)
-
-
 def main():
     crowded()
     azimuthal()
     growth()
-    quality()
 
 
 if __name__ == "__main__":

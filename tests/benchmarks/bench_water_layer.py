@@ -9,7 +9,7 @@ import pylops
 import scipy.fft
 
 import opdemult as od
-from tests.benchmarks.bench_choosing import Case
+from tests.benchmarks.random_records import Record
 from tests.benchmarks.timing import best_times as best_of
 from tests.benchmarks.timing import on_cores, peak_memory, print_table
 
@@ -26,7 +26,7 @@ def once(call):
 
 
 def crowded_line(depth=100, n_shots=64, scored=slice(40, 52)):
-    """Score shots as bench_choosing does, on a line whose shots and channels each have errors of 0.5 ms and 3%."""
+    """Score shots as bench_quality does, on a line whose shots and channels each have errors of 0.5 ms and 3%."""
     offset, x = 150 + 25.0 * np.arange(48), 25.0 * np.arange(n_shots)
     shot, primaries, velocity = od.synthetic.crowded_gather(offset, water_depth=depth, noise=0.02, seed=1)
     delay, gain = RNG.standard_normal((2, n_shots, 1, 1)) + RNG.standard_normal((2, 1, len(offset), 1))
@@ -45,7 +45,7 @@ def crowded_line(depth=100, n_shots=64, scored=slice(40, 52)):
         start, signal = time.process_time(), method().signal.data
         pairs = zip(truth[scored], signal[scored])
         scores = [
-            Case(shot, shot.with_data(true), velocity, depth).score(shot.with_data(found)) for true, found in pairs
+            Record(shot, shot.with_data(true), velocity, depth).score(shot.with_data(found)) for true, found in pairs
         ]
         yield name, float(np.mean(scores)), time.process_time() - start
 

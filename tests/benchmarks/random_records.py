@@ -18,7 +18,7 @@ WATER = {"shallow": (40, 100), "shelf": (100, 400), "deep": (400, 1200)}  # m
 MAX_STRETCH = 0.3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Record:
     data: od.Gather | od.ShotLine
     truth: (

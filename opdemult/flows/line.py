@@ -77,11 +77,6 @@ class LineRun:
         """What was given or chosen."""
         return replace(self.given, **self.choices)
 
-    @property
-    def is_predicted(self) -> bool:
-        """Whether a prediction has taken anything, to judge by some shots."""
-        return not np.array_equal(*(line.sample(DESIGN_SHOTS).data for line in (self.shots, self.conditioned)))
-
     @cached_property
     def shown_shares(self) -> str:
         """Each model's share of the multiples that were removed, in words."""
@@ -116,13 +111,6 @@ def demultiple_line(shots: Shots, given: Options, say: Callable[[str], None]) ->
     run.choices |= sea.settings("water_velocity", "time_zero", "point_source", "gain_power")
     by_cdp = np.unique(run.shots.keys("cdp"), return_counts=True)[1].max() >= LEAST_FOLD
     _velocities(run, sea, by_cdp)
-    _flat_earth(run, sea)
-    if (
-        run.done.predict
-        and not run.is_predicted
-        and not run.choose("predict", False, "the prediction explained nothing")
-    ):
-        run.steps = {name: line for name, line in run.steps.items() if name not in MODELS}
     _radon(run, sea, by_cdp)
     _shares(run)
     run.steps[next(reversed(run.steps))] = run.edits.restore(run.shots)
@@ -178,31 +166,27 @@ def _predict(run: LineRun, sea: Sea) -> Sea:
     if not np.array_equal(sea.floor.depth, first.floor.depth):
         run.choose("water_depth", sea.water_depth, "the peg-legs time it", f"{_span(sea.floor.depth)} m")
     velocity, run.bubble = velocity_and_bubble(sample, sea, spectrum)
+    bubble = run.bubble if run.given.bubble is None else run.given.bubble
+    method: Any = partial(srme, statics=run.given.statics is not False, bubble=bubble)
+    each = ShotByShot(water_layer_demultiple if name == "water-layer" else method, sea)
+    steps: dict[str, Any]  # Given `Shots`, a method returns those.
     if name == "flat-earth" or (alone and name in (None, "water-layer")):
         run.choose("predict", "flat-earth", f"{alone}, so each is done alone")
-        each = ShotByShot(water_layer_demultiple if name == "water-layer" else _srme(run), sea)
-        run.steps["Water layer" if name == "water-layer" else "Flat earth"] = each.alone(line)
+        steps = {"Water layer" if name == "water-layer" else "Flat earth": each.alone(line)}
     elif name == "water-layer":
-        run.steps["Water layer"] = cast(Shots, water_layer_demultiple(line, sea=sea))
+        steps = {"Water layer": water_layer_demultiple(line, sea=sea)}
     else:
-        run.steps["SRME"] = _srme(run)(line, sea=sea, velocity=velocity)
+        steps = {"SRME": method(line, sea=sea, velocity=velocity)}
         run.trial = None if alone else (trial_line(line, sea, sample, spectrum), sea, spectrum)
+        share = 0.0 if name == "srme" else each.share(line, steps["SRME"])
+        reason = f"a shot alone, as if over flat beds, earns a share of {share:.0%} beside the sum over the line"
+        if run.choose("predict", "joint" if share > FLAT else "srme", reason) == "joint":
+            steps["Flat earth"], run.flat_share = each.blended(line, steps["SRME"]), share
+    if all(np.array_equal(each.sample(DESIGN_SHOTS).data, line.sample(DESIGN_SHOTS).data) for each in steps.values()):
+        run.choose("predict", False, "the prediction explained nothing")
+    if run.done.predict:
+        run.steps |= steps
     return sea
-
-
-def _srme(run: LineRun) -> Any:
-    bubble = run.bubble if run.given.bubble is None else run.given.bubble
-    return partial(srme, statics=run.given.statics is not False, bubble=bubble)
-
-
-def _flat_earth(run: LineRun, sea: Sea) -> None:
-    if "SRME" not in run.steps or run.given.predict == "srme":
-        return
-    each = ShotByShot(_srme(run), sea, run.done.velocity)
-    share = each.share(run.conditioned, run.shots)
-    reason = f"a shot alone, as if over flat beds, earns a share of {share:.0%} beside the sum over the line"
-    if run.choose("predict", "joint" if share > FLAT else "srme", reason) == "joint":
-        run.steps["Flat earth"], run.flat_share = each.blended(run.conditioned, run.shots), share
 
 
 def _velocities(run: LineRun, sea: Sea, by_cdp: bool) -> None:
@@ -212,7 +196,7 @@ def _velocities(run: LineRun, sea: Sea, by_cdp: bool) -> None:
     if not by_cdp:  # Over flat layers a shot is as good as a CMP.
         shots = shots.with_headers(cdp=np.median(shots.keys("cdp"), axis=1, keepdims=True).astype(int))
     try:  # After a prediction, a second one would find only the primaries that lie where multiples were.
-        found = estimate_velocity(shots, sea=sea, predict=not run.is_predicted)
+        found = estimate_velocity(shots, sea=sea, predict=not run.done.predict)
     except TooFewTraces as error:
         warn(f"moveout is not used, as {error}")
         return

@@ -12,8 +12,8 @@ from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.line import ShotLine
 from opdemult.core.separation import Separation
 from opdemult.core.shots import Shots
-from opdemult.core.velocity import VelocityField, VelocityLike
 from opdemult.estimates.blend import share_of_second
+from opdemult.estimates.velocity import estimate_velocity
 from opdemult.geometry.sea import Sea
 
 FLAT = 0.5  # The beds count as flat where a shot alone earns the larger share.
@@ -22,18 +22,18 @@ TRIALS, BLOCK = 3, 4  # The shots that show whether the beds are flat, and those
 
 @dataclass(frozen=True)
 class ShotByShot:
-    """A `method` for one gather over flat layers, under the floor of a `sea` along the line.
-
-    With the line's `velocity`, no shot has to pick its own.
-    """
+    """A `method` for one gather over flat layers, under the floor of a `sea` along the line."""
 
     method: Callable[..., Separation]
     sea: Sea
-    velocity: VelocityLike | None = None
 
     def alone(self, line: Shots) -> Shots:
         """Return the line with the method applied to each shot."""
-        return line.map(partial(self._each, lambda *shot: self._separate(*shot).signal), block=BLOCK, label="each shot")
+        return line.map(
+            partial(self._each, lambda x, shot: self.method(shot, sea=self._under(x, shot)).signal),
+            block=BLOCK,
+            label="each shot",
+        )
 
     def share(self, line: Shots, joined: Shots) -> float:
         """Return the usual share that it earns on a few shots, beside the primaries of a sum over the line."""
@@ -55,21 +55,19 @@ class ShotByShot:
                 samples[number] = work(*shot).data
         return blocks[-1].with_data(samples, live=blocks[-1].live)
 
-    def _separate(self, x: float, shot: Gather) -> Separation:
-        nearest, velocity = min(require_offsets(shot), key=abs), self.velocity
-        if isinstance(velocity, VelocityField):
-            velocity = velocity.at(int(np.median(shot.headers["cdp"])))
-        known = {} if velocity is None else {"velocity": velocity}
-        return self.method(shot, sea=self.sea, water_depth=float(self.sea.floor(x + nearest / 2)), **known)
+    def _under(self, x: float, shot: Gather) -> Sea:
+        return Sea.of(self.sea, water_depth=float(self.sea.floor(x + min(require_offsets(shot), key=abs) / 2)))
 
     def _tried(self, x: float, shot: Gather, joined: Gather) -> tuple[float, Gather]:
+        sea = self._under(x, shot)
         try:
-            with quietly():
-                result = self._separate(x, shot)
+            with quietly():  # The line's primaries show the velocity, so the shot needs no trial of its own.
+                velocity = estimate_velocity(joined, sea=sea, predict=False)
+                alone = self.method(shot, sea=sea, velocity=velocity).signal
         except TooFewTraces:
             return 0.0, joined
-        first, second = (each.with_t0(shot.t0 - (self.sea.time_zero or 0)) for each in (joined, result.signal))
-        return share_of_second(first, second, result.settings["velocity"], 1.5 * self.sea.floor_time), result.signal
+        first, second = (each.with_t0(shot.t0 - (sea.time_zero or 0)) for each in (joined, alone))
+        return share_of_second(first, second, velocity, 1.5 * sea.floor_time), alone
 
     def _blend(self, x: float, shot: Gather, joined: Gather) -> Gather:
         share, alone = self._tried(x, shot, joined)

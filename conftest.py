@@ -1,5 +1,6 @@
 """Set-up shared by the tests and the docstring examples."""
 
+import os
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -8,7 +9,9 @@ import pytest
 from hypothesis import settings
 
 import opdemult as od
+from opdemult.kernels.notice import TOKEN
 
+os.environ[TOKEN] = ""  # What a command prints must not depend on which kernels are cached.
 plt.switch_backend("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

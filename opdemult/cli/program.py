@@ -17,7 +17,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any, NoReturn
 
 from opdemult.cli.commands import COMMANDS, GROUPS, TOOLS
@@ -102,11 +102,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(module: Any, arguments: argparse.Namespace) -> None:
     from opdemult.cli.inputs import require_meant_output
     from opdemult.io.encoding import COMMAND_ORDER
+    from opdemult.kernels.notice import compile_notice
 
     last = next((getattr(arguments, name) for name in ("destination", "picks", "picture") if name in arguments), "")
     require_meant_output(arguments.source, last)
     COMMAND_ORDER.set(getattr(arguments, "byte_order", None))
-    module.run(arguments)
+    with nullcontext() if getattr(arguments, "quiet", False) else compile_notice():
+        module.run(arguments)
 
 
 def overview() -> str:

@@ -10,8 +10,8 @@ import pickle
 import re
 import sys
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,8 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
+PATIENCE = 30.0  # The seconds to wait for another process, which is several times what any kernel takes.
+
 
 class DiskCache(FunctionCache):
     """Numba's cache of one function, in its usual folder, with `_Files` in place of the index."""
@@ -27,7 +29,25 @@ class DiskCache(FunctionCache):
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        self._lock = Path(self.cache_path, f"{name}.lock")
         self._cache_file = _Files(Path(self.cache_path), name, source_digest(Path(function.__code__.co_filename)))
+
+    @contextmanager
+    def turn(self, signature: Any, context: Any) -> Iterator[bool]:
+        """Wait for any process that is compiling what is missing, and say whether it still is."""
+
+        def is_missing() -> bool:
+            with suppress(Exception):
+                return not self._cache_file.path(self._index_key(signature, context.codegen())).exists()
+            return True
+
+        with ExitStack() as held:
+            if is_missing():
+                import filelock
+
+                with suppress(OSError, NotImplementedError):  # Waiting too long is an OSError too.
+                    held.enter_context(filelock.FileLock(self._lock, timeout=PATIENCE))
+            yield is_missing()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the stored code, or None if it is missing or damaged."""
@@ -45,7 +65,7 @@ class _Files:
         self.folder, self.name, self.source = folder, name, source
 
     def load(self, key: Any) -> Any:
-        stored = self._path(key).read_bytes()
+        stored = self.path(key).read_bytes()
         return pickle.loads(stored[32:]) if stored[:32] == hashlib.sha256(stored[32:]).digest() else None
 
     def save(self, key: Any, code: Any) -> None:
@@ -55,11 +75,11 @@ class _Files:
         stored, draft = dumps(code), self.folder / f"{uuid.uuid4().hex}.tmp"
         try:
             draft.write_bytes(hashlib.sha256(stored).digest() + stored)
-            draft.replace(self._path(key))
+            draft.replace(self.path(key))
         finally:
             draft.unlink(missing_ok=True)
 
-    def _path(self, key: Any) -> Path:
+    def path(self, key: Any) -> Path:
         target = _digest(repr((key, numba.__version__, sys.version, numba.config.BOUNDSCHECK)))
         return self.folder / f"{self.name}.{self.source}.{target}.nbc"
 

@@ -14,7 +14,8 @@ def filter_shots(shots: np.ndarray, taps: np.ndarray, first: int, gain: np.ndarr
     padded, weights = np.zeros(size + count, out.dtype), np.zeros(count, out.dtype)
     start, stop = min(max(first, 0), size), max(min(size + count + first, size), 0)
     for shot in range(shots.shape[0]):
-        weights[: taps.shape[1]] = taps[shot]
+        for k in range(taps.shape[1]):
+            weights[k] = taps[shot, k]
         for channel in range(shots.shape[1]):
             trace, row, factor = shots[shot, channel, start:stop], out[shot, channel], gain[shot, channel]
             inside = padded[start - first :]

@@ -1,11 +1,15 @@
 """The one way in which kernels are compiled."""
 
+import gc
 from collections.abc import Callable
-from contextlib import suppress
-from typing import TypeVar
+from contextlib import ExitStack, suppress
+from functools import partial
+from typing import Any, TypeVar
 
 import llvmlite.binding
 import numba
+
+from opdemult.kernels.notice import announce_compiling
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -32,7 +36,22 @@ def kernel(function: Function) -> Function:
         from opdemult.kernels.disk_cache import DiskCache
 
         compiled._cache = DiskCache(function)
+        compiled.compile = partial(_compile_in_turn, compiled)
     return compiled
+
+
+def _compile_in_turn(compiled: Any, signature: Any) -> Any:
+    """Load or compile a kernel, so that of several processes only one compiles it."""
+    from numba.core.compiler_lock import global_compiler_lock
+
+    # Numba's lock comes first, or two threads could each hold the lock that the other waits for.
+    with global_compiler_lock, compiled._cache.turn(signature, compiled.targetctx) as is_missing, ExitStack() as stack:
+        if is_missing:
+            announce_compiling()
+        if gc.isenabled():  # Numba makes so many objects that collecting them takes a fifth of its time.
+            gc.disable()
+            stack.callback(gc.enable)
+        return type(compiled).compile(compiled, signature)
 
 
 def inner(function: Function) -> Function:

@@ -74,8 +74,10 @@ def _read(padded: np.ndarray, taps: np.ndarray, gain: np.ndarray, runs: np.ndarr
 
 @inner
 def _spread(moved: np.ndarray, taps: np.ndarray, gain: np.ndarray, runs: np.ndarray, padded: np.ndarray) -> None:
-    padded[:], longest = 0, len(runs)
-    for k in range(runs[:, 1].max()):  # Outermost, or each load would wait for the store that it overlaps.
+    padded[:], longest, most = 0, len(runs), 0
+    for run in range(len(runs)):
+        most = max(most, runs[run, 1])
+    for k in range(most):  # Outermost, or each load would wait for the store that it overlaps.
         while runs[longest - 1, 1] <= k:
             longest -= 1
         for run in range(longest):

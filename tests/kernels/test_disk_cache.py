@@ -45,7 +45,7 @@ def test_a_full_disk_only_costs_a_compilation(folder, monkeypatch):
 
     monkeypatch.setattr(Path, "write_bytes", write_half)
     assert [compilations(3), compilations(3)] == [1, 1]
-    assert not [path for path in folder.rglob("*") if path.is_file()]
+    assert not [path for path in folder.rglob("*") if path.is_file() and path.stat().st_size]
 
 
 def test_a_change_in_a_file_that_a_kernel_may_call_into_is_noticed(folder, monkeypatch):

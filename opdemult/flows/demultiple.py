@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks, components
@@ -18,7 +19,7 @@ from opdemult.core.shots import Shots
 from opdemult.core.start_time import StartTime
 from opdemult.core.velocity import VelocityLike
 from opdemult.estimates.section import is_section
-from opdemult.flows.gather import demultiple_gather
+from opdemult.flows.gather import LEAST_FOLD, demultiple_gather
 from opdemult.flows.line import LineSeparation, demultiple_line
 from opdemult.flows.offsets import with_true_offsets
 from opdemult.flows.options import Options, Prediction
@@ -181,6 +182,7 @@ def demultiple(
         try:
             if not given.needs_moveout and is_section(data):
                 return demultiple_section(data, given)
+            _require_one_gather(data)
             data, given = with_true_offsets(data, given)
             return demultiple_gather(data, given)
         except TooFewTraces as reason:
@@ -206,3 +208,16 @@ def demultiple(
         edits=replace(run.edits, recorded=data, levels=levels),
     )
     return result
+
+
+def _require_one_gather(data: Gather) -> None:
+    """Refuse a whole file that was read as one gather. Its traces would share one earth and one velocity."""
+    cdp, fldr = (np.asarray(data.headers.get(name, 0)) for name in ("cdp", "fldr"))
+    if cdp.all() and not np.ptp(cdp):
+        return
+    for numbers, what, reader in (cdp, "CMPs", "open_gathers"), (fldr, "shots", "read_line"):
+        if (fold := np.unique(numbers, return_counts=True)[1]).size > 1 and np.median(fold) >= LEAST_FOLD:
+            raise ValueError(
+                f"the headers show {fold.size} {what} in this gather; read the file with od.io.{reader}, or use the "
+                "command. To take the traces as one supergather, give them one cdp number"
+            )

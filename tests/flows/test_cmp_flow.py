@@ -186,6 +186,14 @@ def test_a_hopeless_gather_passes_through(spoil, words):
         assert not od.demultiple(spoil(earth()[0])).noise.data.any()
 
 
+@pytest.mark.parametrize(("header", "words"), [("cdp", "2 CMPs.*open_gathers"), ("fldr", "2 shots.*read_line")])
+def test_a_file_of_several_gathers_is_not_taken_for_one(header, words):
+    one, number = earth()[0], np.repeat([1, 2], len(OFFSET))
+    both = od.Gather(np.tile(one.data, (2, 1)), dt=one.dt, offset=np.tile(OFFSET, 2), headers={header: number})
+    with pytest.raises(ValueError, match=words):
+        od.demultiple(both)
+
+
 def test_too_little_moveout_passes_through():
     gather = od.Gather(earth()[0].data[:16], dt=0.004, offset=100 + 5.0 * np.arange(16))
     with pytest.warns(od.QualityWarning, match="100 to 175 m give the multiples too little moveout"):

@@ -56,7 +56,9 @@ def estimate_water(data: Gather | ShotLine | Shots, sea: Sea, *, marine: bool = 
         if isinstance(data, Gather):
             depth: Any = float(velocity * pick(shots, np.zeros(1))[0] / 2)
         else:
-            depth = _along_line(Shots.of(data), partial(_block_picks, pick, found, period))
+            # A reflection resolves no less than a wavelength of the floor. Echoes are faint, and need every shot.
+            apart = velocity * period * np.isfinite([*map(reflection_peak, shots, times)]).all()
+            depth = _along_line(Shots.of(data), partial(_block_picks, pick, found, period), apart)
         found = replace(found, water_depth=depth)
         if 2 * sum(map(is_guess, shots, times)) > len(shots):
             warn(
@@ -116,11 +118,11 @@ def _vertical_times(shots: list[NearTraces], midpoint: np.ndarray, *, delay: flo
     return np.where(path > nearest, np.sqrt(np.abs(path**2 - nearest**2)), times)
 
 
-def _block_picks(pick: Any, sea: Sea, period: float, block: ShotLine, *, own: slice) -> np.ndarray:
+def _block_picks(pick: Any, sea: Sea, period: float, picked: np.ndarray, block: ShotLine, *, own: slice) -> np.ndarray:
     """Return rows of the nearest trace's midpoint and half offset, and the distance to a level floor, all in m."""
     rows, shots = [], []
     for number, source in enumerate(block.source_x):
-        if near := NearTraces.of(block[number], period, sea.velocity):
+        if source in picked and (near := NearTraces.of(block[number], period, sea.velocity)):
             shots.append(retimed(near, sea.time_zero or 0))
             rows.append([source, near.offset[0] / 2, own.start <= number < own.stop])
     if not shots:
@@ -129,16 +131,19 @@ def _block_picks(pick: Any, sea: Sea, period: float, block: ShotLine, *, own: sl
     return np.c_[source + half, half, sea.velocity * pick(shots, source) / 2][is_own > 0]
 
 
-def _along_line(shots: Shots, picks: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Migrate the picks of all shots up-dip, and return the pair (x, depth)."""
-    overlap = NEIGHBOURS * usual_step(np.unique(shots.source_x))
+def _along_line(shots: Shots, picks: Any, apart: float) -> tuple[np.ndarray, np.ndarray]:
+    """Migrate picks that are up to so many m `apart` up-dip, and return the pair (x, depth)."""
+    x = np.unique(shots.source_x)
+    stride = max(min(int(apart / usual_step(x)), x.size // (2 * NEIGHBOURS)), 1)
+    picks, overlap = partial(picks, np.r_[x[::stride], x[-1]]), NEIGHBOURS * usual_step(x)
     rows = np.concatenate(shots.collect(picks, overlap=overlap, own=True, label="sea floor"))
     midpoint, half, level = rows[np.unique(rows[:, 0], return_index=True)[1]].T
     distance, sine = level, np.zeros(level.size)
     if level.size > 2:
         # A median keeps a slope as it is, and brings back a pick that went astray.
-        level = scipy.ndimage.median_filter(level, 5, mode="nearest" if level.size > 5 else "wrap")
-        slope = scipy.ndimage.uniform_filter1d(np.gradient(level, midpoint), 5, mode="nearest")
+        size = 5 if stride == 1 else 3
+        level = scipy.ndimage.median_filter(level, size, mode="nearest" if level.size > 5 else "wrap")
+        slope = scipy.ndimage.uniform_filter1d(np.gradient(level, midpoint), size, mode="nearest")
         sine = np.clip(slope, -STEEPEST, STEEPEST)
         distance = np.hypot(level, half * sine)
     x, depth = midpoint - distance * sine, distance * np.sqrt(1 - sine**2)

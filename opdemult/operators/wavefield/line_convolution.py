@@ -81,7 +81,7 @@ class LineConvolution(Operator):
             self.dtype
         )
         self._kept: dict[tuple[Tile, bool], np.ndarray] = {}
-        self._maps: dict[bytes, TraceMap] = {}
+        self._maps: dict[tuple[str, bytes], TraceMap] = {}
 
     def plain_forward(self, model: Array) -> Array:
         """Convolve with the kernel. Spectra have the shape (batch, frequency, ...)."""
@@ -97,14 +97,14 @@ class LineConvolution(Operator):
                 place, which = (arrays.like(each, model) for each in (np.flatnonzero(places >= 0), places[places >= 0]))
                 traces = arrays.gather(xp.reshape(product, (*product.shape[:2], -1)), place)
                 spectra = spectra + arrays.scatter(traces, which, run.cells.size)
-            data = data + self.grid.back(run.cells).applied(self.time.inverse(spectra.mT), n_samples)
+            data = data + self.back(run).applied(self.time.inverse(spectra.mT), n_samples)
         return xp.reshape(data, (-1, *self.dimsd))
 
     def plain_backward(self, data: Array) -> Array:
         """Correlate with the kernel. The data are conjugated, since that is cheaper than conjugating the kernel."""
         xp, n_samples, model = arrays.namespace(data), data.shape[-1], arrays.zeros((1, 1, 1), data)
         for run in self.runs(self.cells):
-            samples = self.grid.back(run.cells).applied(data, n_samples, adjoint=True)
+            samples = self.back(run).applied(data, n_samples, adjoint=True)
             spectra, legs = xp.conj(self.time.forward(samples, adjoint=True)).mT, dict[int, Array]()
             for index, tile, second, places in self.pairs(run, plain=True):
                 shot, width = run.shots[index], tile.stations.size
@@ -131,7 +131,7 @@ class LineConvolution(Operator):
             for index, *pair in self.pairs(run):
                 run.shots[index].join(legs[index], *pair, spectra)  # type: ignore[call-arg, arg-type]
             del legs
-            self.grid.back(run.cells).add(self.time.untiled(spectra), data)
+            self.back(run).add(self.time.untiled(spectra), data)
         return data
 
     def backward(self, data: np.ndarray) -> np.ndarray:
@@ -139,7 +139,7 @@ class LineConvolution(Operator):
         model, conjugate = np.zeros(self.dims, self.dtype), np.array([[1], [-1]], self.dtype)
         for run in self.runs(self.cells):
             samples = np.zeros((run.cells.size + 1, self.dims[-1]), self.dtype)  # The place -1 stays zero.
-            self.grid.back(run.cells).add(data, samples[:-1], adjoint=True)
+            self.back(run).add(data, samples[:-1], adjoint=True)
             spectra = self.time.tiled(samples, True) * conjugate
             legs = [self.zeros(shot.stations.size * shot.bounces.size) for shot in run.shots]
             for index, tile, second, places in self.pairs(run):
@@ -198,8 +198,14 @@ class LineConvolution(Operator):
         along_line = self.aperture.along_line(self.grid.grid.origin + self.grid.spacing * tile.bounces)
         return self.aperture.along_cable(tile.bounces - tile.stations[:, None]) * along_line
 
+    def back(self, run: Run) -> TraceMap:
+        """Return the map from the traces of a run to the recorded ones."""
+        if (key := ("back", run.cells.tobytes())) not in self._maps:
+            self._maps[key] = self.grid.back(run.cells)
+        return self._maps[key]
+
     def _onto(self, tile: Tile) -> TraceMap:
-        if (key := tile.stations.tobytes()) not in self._maps:
+        if (key := ("onto", tile.stations.tobytes())) not in self._maps:
             self._maps[key] = self.grid.onto(self.grid.cell(tile.stations[:, None], tile.bounces), self.weight(tile))
         return self._maps[key]
 
@@ -220,11 +226,11 @@ class LineConvolution(Operator):
 
     def _muted(self, legs: np.ndarray, tile: Tile, sign: int) -> np.ndarray:
         """Mute in place the legs that leave a tile's stations, or with a negative `sign` those that end there."""
-        for traces, lag in zip(legs, sign * (tile.bounces - tile.stations[:, None])):
-            beyond = np.flatnonzero((lag > self.aperture.cable[1]) | (lag < -self.aperture.cable[0]))
-            traces[beyond] *= self._by_angle[
-                np.clip(lag[beyond], self.aperture.first, self.aperture.last) - self.aperture.first
-            ]
+        first, last, (before, after) = self.aperture.first, self.aperture.last, self.aperture.cable
+        for traces, lag in zip(legs[:, ::sign], sign * (tile.bounces[::sign][0] - tile.stations)):
+            for low, high in (first, -before), (after + 1, last + 1):
+                if (low := max(low, lag)) < (high := min(high, lag + len(traces))):
+                    traces[low - lag : high - lag] *= self._by_angle[low - first : high - first]
         return legs
 
 

@@ -159,5 +159,5 @@ class _Prediction:
         convolution = self.model.convolution
         data, mix = np.zeros(convolution.dimsd, convolution.dtype), convolution.time.responses(filters)[None]
         for run, spectra in self.model.spectra(self.primaries, convolution.cells, TILE, mix) if mix.any() else ():
-            convolution.grid.back(run.cells).add(convolution.time.untiled(spectra[0]), data)
+            convolution.back(run).add(convolution.time.untiled(spectra[0]), data)
         return data

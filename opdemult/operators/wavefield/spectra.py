@@ -181,10 +181,10 @@ class LateralFilter:
         wavenumber = 2 * np.pi * scipy.fft.fftfreq(2 * fft_length(max(2 * width, 256), real=False), dx)
         response, total = (np.zeros((frequency.size, wavenumber.size), kind) for kind in (complex, float))
         for alias in (wavenumber + 2 * np.pi * turns / dx for turns in ((-1, 0, 1) if passed else (0,))):
-            share = passed(frequency.real[:, None].astype(dtype), alias.astype(dtype)) if passed else 1.0
-            response += share * checks.finite(
-                "wavenumber_filter", np.asarray(function(frequency[:, None], np.abs(alias)))
-            )
+            share = passed(frequency.real[:, None].astype(dtype), alias.astype(dtype)) if passed else total + 1
+            if (used := np.flatnonzero(share.any(axis=0))).size:
+                values = np.asarray(function(frequency[:, None], np.abs(alias[used])))
+                response[:, used] += share[:, used] * checks.finite("wavenumber_filter", values)
             total += share
         taps = np.zeros((frequency.size, fft.good_size(2 * width - 1)), complex)
         taps[:, np.r_[1 - width : width]] = scipy.fft.ifft(response / np.maximum(total, 1))[:, np.r_[1 - width : width]]

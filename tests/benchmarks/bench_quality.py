@@ -30,16 +30,22 @@ def gather_tables():
     groups = {label(water): [random_gather(water, seed) for seed in GATHER_SEEDS] for water in WATER}
     third = len(GATHER_SEEDS) // len(WATER)
     groups["No multiples"] = [each.without_multiples() for group in groups.values() for each in group[:third]]
-    rows = []
+    ratios, amplitudes = [], []
     for name, records in groups.items():
-        pairs = [(each, (each.data, od.demultiple(each.data).signal)) for each in records]
-        scores = [[min(each.score(traces), NO_HARM) for traces in both] for each, both in pairs]
-        errors = [np.ravel([each.avo_errors(traces) for traces in both], order="F") for each, both in pairs]
-        rows.append([name, *summary(scores, np.min, 1), *summary(errors, np.max, 0)])
+        scores, velocities, errors = [], [], []
+        for record in records:
+            result = od.demultiple(record.data)
+            both, picks = (record.data, result.signal), result.settings["velocity"]
+            scores.append([min(record.score(traces), NO_HARM) for traces in both])
+            velocities.append([100 if picks is None else record.velocity_error(picks)])
+            errors.append(np.ravel([record.avo_errors(traces) for traces in both], order="F"))
+        ratios.append([name, *summary(scores, np.min, 1), *summary(velocities, np.max, 1)])
+        amplitudes.append([name, *summary(errors, np.max, 0)])
     count = f"{len(GATHER_SEEDS)} CMP gathers a row, median (worst)"
-    print_table(f"Primaries over error in dB: {count}", ["CMP gathers", "Before", "After"], [row[:3] for row in rows])
-    heading = ["CMP gathers", "Intercept before", "Intercept after", "Gradient before", "Gradient after"]
-    print_table(f"AVO errors in percent: {count}", heading, [[row[0], *row[3:]] for row in rows])
+    heading = ["CMP gathers", "Before, dB", "After, dB", "Error of the velocities, %"]
+    print_table(f"Primaries over error: {count}", heading, ratios)
+    heading = ["CMP gathers", "Intercept before, %", "Intercept after, %", "Gradient before, %", "Gradient after, %"]
+    print_table(f"AVO errors: {count}", heading, amplitudes)
 
 
 def line_table():
@@ -49,9 +55,10 @@ def line_table():
         for seed in LINE_SEEDS:
             record = random_line(water, seed)
             both = record.data, od.demultiple(record.data).signal
-            scores.append([*map(record.score, both), *map(record.stack_score, both)])
+            shots = [record.score(traces, record.middle) for traces in both]
+            scores.append([*shots, *map(record.stack_score, both), record.score(both[1])])
         rows.append([label(water), *summary(scores, np.min, 1)])
-    heading = ["Raw lines", "Shots before", "Shots after", "Stack before", "Stack after"]
+    heading = ["Raw lines", "Shots before", "Shots after", "Stack before", "Stack after", "Shots after, with the ends"]
     print_table(f"Primaries over error in dB: {len(LINE_SEEDS)} lines a row, median (worst)", heading, rows)
 
 

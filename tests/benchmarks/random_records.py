@@ -39,19 +39,31 @@ class Record:
         """The zero-offset times from just above the first multiple. The last are cut off at far offsets."""
         return (time >= 2 * self.period - 0.04) & (time < time[-1] - 0.15)
 
-    def score(self, estimate):
+    @property
+    def middle(self):
+        """The traces whose midpoints lie over half a cable inside the first and last shots, as most of a long line."""
+        x, offset = self.truth.source_x[:, None], self.truth.offset
+        return np.abs(x + offset / 2 - x.mean()) <= (np.ptp(x) - np.abs(offset).max()) / 2
+
+    def score(self, estimate, traces=True):
         """The truth's energy over the error's in dB, gained by time squared and inside the stretch mute."""
         t = self.truth.time
         arrival = np.hypot(t, self.truth.offset[..., None] / self.velocity(t))
         top = np.where(self._scored(t) & (arrival <= (1 + MAX_STRETCH) * t), arrival, np.inf).min(-1, keepdims=True)
-        weight = t**2 * (t >= top) * self._scored(t)
+        weight = t**2 * (t >= top) * self._scored(t) * np.asarray(traces)[..., None]
         return od.qc.snr(weight * self.truth.data, weight * estimate.data)
 
     def stack_score(self, estimate):
-        """The same for the stack with the earth's mean velocities."""
-        right, found = (od.processing.stack(each, velocity=self.velocity).data for each in (self.truth, estimate))
+        """The same for the stack of a line's middle, with the earth's mean velocities."""
+        lines = (each.with_data(each.data * self.middle[..., None]) for each in (self.truth, estimate))
+        right, found = (od.processing.stack(each, velocity=self.velocity).data for each in lines)
         weight = self.truth.time**2 * self._scored(self.truth.time)
         return od.qc.snr(weight * right, weight * found)
+
+    def velocity_error(self, picks):
+        """The RMS error of stacking velocities in percent, from the sea floor down."""
+        time = self.truth.time[self.truth.time >= self.period]
+        return 100 * np.sqrt(np.mean((picks(time) / self.velocity(time) - 1) ** 2))
 
     def avo_errors(self, estimate):
         """The RMS errors of the intercept and of the gradient, in percent of the RMS of the truth's."""

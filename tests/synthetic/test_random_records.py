@@ -23,8 +23,11 @@ def test_a_gather_differs_from_its_truth_only_from_the_first_multiple_on(record)
 def test_an_error_of_a_tenth_scores_20_db_and_10_percent(record):
     assert record.score(record.truth * 1.1) == pytest.approx(20, abs=0.01)
     assert record.avo_errors(record.truth * 1.1) == pytest.approx([10, 10], abs=0.01)
-    line = random_line("shelf", 1000, n_shots=3, n_channels=8)
+    line = random_line("shelf", 1000, n_shots=20, n_channels=4)
     assert [line.score(line.truth * 1.1), line.stack_score(line.truth * 1.1)] == pytest.approx([20, 20], abs=0.01)
+    spoiled_ends = line.truth * np.where(line.middle, 1.1, 5)[..., None]
+    assert line.score(spoiled_ends) < 0
+    assert [line.score(spoiled_ends, line.middle), line.stack_score(spoiled_ends)] == pytest.approx([20, 20], abs=0.01)
 
 
 def test_the_direct_wave_has_the_strength_of_the_reflections_source():

@@ -22,6 +22,7 @@ from opdemult.methods.surface.result import sound_samples
 from opdemult.operators.wavefield.line_convolution import TILE
 
 COPIES = 1.25, 7.0  # That a pass holds, of the shots read and of those cleaned.
+PLAIN_COPIES = 4.5  # Of those cleaned, if no subtraction but the passes' own is run.
 FOR_SHOTS = 0.75  # Of the memory. The rest is for the kernel's spectra.
 DESIGN_RUNS, LARGEST_DESIGN = 3, 0.2  # Beyond that share of the line, design shots would save little.
 DESIGN_SAMPLES = 2e7  # Filters that have seen only the near channels let guided waves grow from pass to pass.
@@ -34,11 +35,13 @@ def remove_over_line(
     if passes.operator is not None:
         raise ValueError("operator is for data in memory; a line that is taken block by block builds its own")
     aperture, t0 = aperture_of(shots, s), shots.t0 - (s.sea.time_zero or 0)
-    blocks = blocks_for(shots, aperture, "srme")
+    is_plain = passes.match is None and passes.window is None and not passes.align
+    plan = partial(blocks_for, shots, aperture, "srme", copies=PLAIN_COPIES if is_plain else COPIES[1])
+    blocks = plan()
     seen, *others = (line.map(partial(_seen, s), label="even out") for line in (shots, first) if line is not None)
     filters = design_filters(seen, s, passes, next(iter(others), None), t0)
     if not filters and passes.match is None:
-        blocks = blocks_for(shots, aperture, "srme", whole=True)
+        blocks = plan(whole=True)
     noise = seen.map(partial(_noise, s, replace(passes, progress=False), filters, aperture), *others, **blocks)
     return shots.map(partial(_subtracted, s, start_time), noise, label="subtract")
 
@@ -92,7 +95,9 @@ def shots_near(line: ShotLine, at: Any, aperture: Aperture) -> tuple[Any, Any]:
     return wanted, slice(near[0], near[-1] + 1) if np.ptp(near) < near.size else near
 
 
-def blocks_for(shots: Shots, aperture: Aperture, name: str, *, whole: bool = False) -> dict[str, Any]:
+def blocks_for(
+    shots: Shots, aperture: Aperture, name: str, *, whole: bool = False, copies: float = COPIES[1]
+) -> dict[str, Any]:
     """Return the options of `Shots.map` that fit the memory, or refuse if even a few shots would not."""
     if _fits(shots) and (whole or not aperture.grid.banded):
         return {"overlap": np.inf, "block": shots.shape[0], "own": True, "label": name}
@@ -100,7 +105,7 @@ def blocks_for(shots: Shots, aperture: Aperture, name: str, *, whole: bool = Fal
     read, cleaned = (sum(aperture.overlap(of_primaries=flag)) / interval for flag in (False, True))
 
     def needed(size: int) -> float:
-        held = COPIES[0] * min(size + read, n_shots) + COPIES[1] * min(size + cleaned, n_shots)
+        held = COPIES[0] * min(size + read, n_shots) + copies * min(size + cleaned, n_shots)
         return held * shots.shape[1] * shots.n_samples * shots.dtype.itemsize
 
     size = shots.block or block_size(shots.source_x, shots.shape[1] * shots.n_samples, aperture.overlap())

@@ -76,7 +76,7 @@ class LineConvolution(Operator):
         require_memory(8 * TILE * width * each, f"a sum over {width} nodes", "give a wider grid or a narrower band")
         self.obliquity = self.lateral(self.time.shaped(surface), -1)
         self.keeps = each * TILE * sum(tile.bounces.size for tile in self.receivers) <= memory_limit() / 4
-        self._run = 1 if self.keeps else max(int(memory_limit() / 4 / (3 * TILE * width * each)), 1)
+        self._run = 1 if self.keeps else max(int(memory_limit() / 4 / (2.5 * TILE * width * each)), 1)
         self._by_angle = aperture.by_angle(np.arange(aperture.first, aperture.last + 1), grid.data.time).astype(
             self.dtype
         )

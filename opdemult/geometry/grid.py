@@ -18,6 +18,7 @@ from opdemult.kernels.offset_moves import add_moved, spaced_sinc
 
 ALL = slice(None)
 OFFSET_PRECISION = 1 / 128  # Offsets are rounded to this share of the spacing, so that traces share their moves.
+NEARBY = 4  # Offsets within so many spacings are moved together, while their traces are in the cache.
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class TraceMap:
         old, new = old[terms.col], new[terms.row]
         unit = OFFSET_PRECISION * grid.spacing
         step, middle = (unit * np.rint(x / unit) for x in (old - new, (old + new) / 2))
-        order = np.argsort(step * middle, kind="stable")
+        order = np.lexsort((step * middle, middle // (NEARBY * grid.spacing)))
         self._source, self._target = (index[order].astype(np.int64) for index in (terms.col, terms.row))
         self._weight, self._move = terms.data[order], (2 * step * middle)[order]
         self._axes, self._velocity, self._margin, self.shape = grid.data, grid.velocity, margin, weights.shape

@@ -50,7 +50,8 @@ def _tabulate(places: np.ndarray, gain: np.ndarray, sinc: np.ndarray, runs: np.n
         least, count = least if least <= most else 0, max(most - least, 0) + TAPS
         runs[run, 0], runs[run, 1], runs[run, 2] = PAD + NATIVE * run + least - (TAPS // 2 - 1), count, NATIVE * used
         if NATIVE * (used + count + NATIVE) > len(taps):
-            taps = np.concatenate((taps, np.empty(NATIVE * (used + count + NATIVE), taps.dtype)))
+            full, taps = taps, _aligned(2 * NATIVE * (used + count + NATIVE), taps)
+            _add(taps.dtype.type(1), full, taps)
         for first in range(0, count, NATIVE):
             for lane in range(np.uintp(NATIVE)):
                 rows[lane] = PAD * phase[at + lane] + min(max(NATIVE + first + least - shift[at + lane], 0), PAD)

@@ -44,6 +44,19 @@ def peak_memory(call):
         tracemalloc.stop()
 
 
+def cost(call, *arguments):
+    """The CPU seconds of a call, the most bytes that it allocates at once, and its result. Calls may be nested."""
+    is_outermost = not tracemalloc.is_tracing()
+    tracemalloc.start()
+    tracemalloc.reset_peak()
+    held, start = tracemalloc.get_traced_memory()[0], time.process_time()
+    result = call(*arguments)
+    seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1] - held
+    if is_outermost:
+        tracemalloc.stop()
+    return seconds, peak, result
+
+
 def print_table(title, heading, rows):
     """Print a Markdown table."""
     print(f"\n### {title}\n")

@@ -14,7 +14,7 @@ from unittest import mock
 import numpy as np
 
 import opdemult as od
-from opdemult.core.limits import GIB, limit_memory
+from opdemult.core.limits import GIB, SHARE, limit_memory
 from opdemult.core.parts import ShotBlock
 from opdemult.flows.line import demultiple_line
 from opdemult.flows.options import Options
@@ -22,7 +22,7 @@ from opdemult.geometry.aperture import Aperture
 from tests.benchmarks.modern import CHANNELS, CMP, SAMPLES, SHOTS, crowded, raw_shot
 from tests.benchmarks.timing import cost, on_cores, print_table
 
-MEMORY, SCALE = 16 * GIB, 10
+MEMORY, SCALE = SHARE * 16 * GIB, 10  # The memory limit is that of a worker with 16 GiB.
 NAMES = {"srme": "SRME", "swell": "Swell", "direct wave": "Direct wave"}
 WHERE_IT_PAYS = {"Radon": "Radon, where it pays", "each shot": "Each shot alone, over flat beds"}
 

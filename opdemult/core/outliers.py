@@ -102,3 +102,9 @@ def _usual_peaks(peaks: np.ndarray) -> np.ndarray:
             neighbours = sliding_window_view(np.pad(own, 2), 5)[:, [0, 1, 3, 4]]
             usual[alive] = np.maximum(most, np.sort(neighbours)[:, -2])  # One neighbour may be wild too.
     return usual
+
+
+def usual_peak(samples: np.ndarray) -> float:
+    """Return the median peak of the traces that are not silent, or one."""
+    peaks = trace_peaks(samples)
+    return float(np.median(peaks[peaks > 0])) if peaks.any() else 1.0

@@ -19,6 +19,18 @@ def fft_length(size: int, reach: float | None = None, *, real: bool = True) -> i
     return int(scipy.fft.next_fast_len(size + (size if reach is None else int(np.ceil(reach))), real=real))
 
 
+def phasor(phase: np.ndarray, size: np.ndarray | float = 1.0) -> np.ndarray:
+    """Return ``size * exp(1j * phase)``. NumPy vectorises sines and cosines, but not the complex exponential."""
+    result = np.empty(phase.shape, np.result_type(phase, np.complex64))
+    result.real, result.imag = size * np.cos(phase), size * np.sin(phase)
+    return result
+
+
+def complex_root(values: np.ndarray) -> np.ndarray:
+    """Return the principal square root through `phasor`, which is several times quicker than NumPy's."""
+    return phasor(np.angle(values) / 2, np.sqrt(np.abs(values)))
+
+
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     """The mean power of some traces, with a peak of one, from zero to the Nyquist frequency."""

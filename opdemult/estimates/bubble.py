@@ -13,6 +13,7 @@ from opdemult.core.traces import Traces
 
 BUBBLE_PERIODS = (2.0, 9.0)  # Between these lags, in dominant periods, lie the echoes of an air gun.
 TRACES, PASSES = 40, 5
+SAMPLES_PER_PERIOD = 2.0  # They are enough for the early passes, which only set the weights.
 DECAY = 0.25  # In periods. A bubble's pulse is broader than the first.
 QUIETEST = 1e-4  # Of a trace's peak power. Quieter parts would have their noise predicted.
 PREWHITENING = 0.2  # It is large, since multiples are left and there may be no bubble.
@@ -40,20 +41,27 @@ def inverse_bubble(data: Traces, first: int, last: int, period: float, prewhiten
     rows, samples, lags = rows[spread(rows.size, TRACES)], period / data.dt, np.arange(last + 1 - first)
     low_cut = scipy.signal.butter(4, LOW_CUT / samples, "high", fs=1, output="sos")
     traces = scipy.signal.sosfilt(low_cut, traces[rows] / np.abs(traces[rows]).max(axis=1, keepdims=True))
+    traces = traces.astype(np.float32)
     pulse = np.exp(-lags / (decay * samples)) / np.exp(-lags / (decay * samples)).sum()
-    padded = np.pad(scipy.signal.lfilter(pulse, 1, traces), ((0, 0), (last, 0))).astype(np.float32)
-    earlier = sliding_window_view(padded, last + 1, axis=1)[..., last - first :: -1].reshape(-1, lags.size)
-    signal, freedom = traces, np.ones(lags.size)
-    for _ in range(PASSES):
+    padded = np.pad(
+        scipy.signal.fftconvolve(traces, np.float32([pulse]), axes=1)[:, : data.n_samples], ((0, 0), (last, 0))
+    ).astype(np.float32)
+    delayed = sliding_window_view(padded, last + 1, axis=1)[..., last - first :: -1]
+    signal, freedom, coarse = traces, np.ones(lags.size), max(int(samples / SAMPLES_PER_PERIOD), 1)
+    for stride in *[coarse] * (PASSES - 1), 1:
         power = local_power(signal, [samples])
         weight = live[rows] / (power + QUIETEST * power.max(axis=1, keepdims=True) + 1e-30)
-        weighted = earlier.T * np.float32(weight.ravel())
-        normal = (weighted @ earlier).astype(float)
+        scale = np.sqrt(weight[:, ::stride], dtype=np.float32)
+        weighted = (delayed[:, ::stride] * scale[..., None]).reshape(-1, lags.size)
+        normal, shared = (weighted.T @ weighted).astype(float), (traces[:, ::stride] * scale).ravel() @ weighted
         root = np.linalg.cholesky(normal + np.diag(prewhitening * normal.diagonal().mean() / freedom + 1e-30))
         # A bubble has the sign of the first pulse. The water's echoes have the other, and the beds' have either.
-        sizes = scipy.optimize.nnls(root.T, np.linalg.solve(root, weighted @ np.float32(traces.ravel())))[0]
+        sizes = scipy.optimize.nnls(root.T, np.linalg.solve(root, shared))[0]
         taps = np.r_[1, np.zeros(first - 1), -scipy.signal.lfilter(pulse, 1, sizes)]
-        signal, freedom = scipy.signal.lfilter(taps, 1, traces), local_power(sizes, [samples / 2])
+        signal, freedom = (
+            scipy.signal.fftconvolve(traces, np.float32([taps]), axes=1)[:, : data.n_samples],
+            local_power(sizes, [samples / 2]),
+        )
         freedom = freedom / (freedom.max() or 1) + 1e-6
     return taps
 

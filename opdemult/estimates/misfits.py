@@ -19,7 +19,8 @@ SAMPLES_PER_PERIOD = 3.0  # A misfit learns nothing more from finer samples.
 FEWEST_ROWS = 100  # Unless the record is so short that a filter could fit the few that are left.
 END_PERIODS = 3.0  # So near the record's end, a filter or a delay would need samples from beyond it.
 MAX_STRETCH = 0.7  # Beyond it a primary is no longer flat.
-TRACES, SHOTS = 24, 6  # Neighbours say much the same, so filters are fitted on so many traces of so many shots.
+# Neighbours say much the same, so filters are fitted on so many traces of a gather, or of each of so many shots.
+TRACES, SHOT_TRACES, SHOTS = 18, 16, 6
 SAMPLES = 100_000  # Or on so many samples, where traces have no offsets.
 
 
@@ -47,7 +48,7 @@ def flat_misfit(
     live = (position >= 4) & (position < gather.n_samples - max(min(END_PERIODS * samples, gather.n_samples / 8), 4))
     live &= some.live[np.arange(traces.size), np.maximum(position, 0).astype(int)]
     position, live = position[live.any(axis=1)], live[live.any(axis=1)]
-    flat = _polynomials(np.abs(require_offsets(some)), live, n_terms)
+    flat = np.ascontiguousarray(_polynomials(np.abs(require_offsets(some)), live, n_terms), np.float32)
     return Misfit(np.broadcast_to(traces, live.shape), position, live, gather.n_samples, samples / stride, flat)
 
 
@@ -62,7 +63,7 @@ def filter_misfit(
     parts: list[Misfit] = []
     full = np.flatnonzero(counts >= 0.3 * counts.max())
     for shot in full[np.argsort(data.source_x[full])][spread(full.size, SHOTS)]:
-        traces = by_distance(data[shot], trusted[shot], min(TRACES * 2 // 3, counts[full].min()))
+        traces = by_distance(data[shot], trusted[shot], min(SHOT_TRACES, counts[full].min()))
         misfit = flat_misfit(data[shot], velocity, period, 2, traces[:: (-1) ** len(parts)], start)
         parts.append(replace(misfit, trace=misfit.trace + shot * data.shape[1]))
     return _side_by_side(parts)
@@ -74,7 +75,7 @@ def _side_by_side(parts: list[Misfit]) -> Misfit:
     trace, position, live = (
         np.hstack([getattr(p, name)[rows] for p in parts]) for name in ("trace", "position", "live")
     )
-    flat = np.einsum("stin,sr->tsirn", [part.flat[rows] for part in parts], np.eye(len(parts)))
+    flat = np.einsum("stin,sr->tsirn", [part.flat[rows] for part in parts], np.eye(len(parts), dtype=np.float32))
     flat = flat.reshape(len(live), 2 * len(parts), live.shape[1])
     return replace(parts[0], trace=trace, position=position, live=live, flat=flat)
 

@@ -15,7 +15,7 @@ from opdemult.estimates.design_shots import DesignShots
 from opdemult.estimates.near_traces import reflection_period
 from opdemult.estimates.peg_leg_floor import floor_from_peg_legs
 from opdemult.estimates.sea_floor import estimate_water
-from opdemult.estimates.trial import SHOTS, estimate_spreading
+from opdemult.estimates.trial import SHOTS, estimate_spreading, trial_of_gather
 from opdemult.estimates.water import direct_wave_falls
 from opdemult.geometry.aperture import Aperture
 from opdemult.geometry.choose_grid import choose_grid, too_few_shots
@@ -132,8 +132,10 @@ def whole_sea(
 
 def with_spreading(data: Gather | ShotLine | Shots, sea: Sea, sample: Any, spectrum: Spectrum) -> Sea:
     """Return the sea with its spreading, which a line shows on a few design shots."""
-    if isinstance(data, Gather) or sea.point_source is not None or sea.is_land:
+    if sea.point_source is not None or sea.is_land or not sample.data.any():
         return estimate_spreading(sample, sea, spectrum)
+    if isinstance(data, Gather):
+        return trial_of_gather(data, sea, spectrum)[1].sea
     shots = Shots.of(data)
     fresnel = sea.velocity * (max(shots.time[-1], 0) * spectrum.period) ** 0.5
     longest = int((np.abs(sample.offset) * sample.live.any(axis=-1)).sum(axis=1).argmax())

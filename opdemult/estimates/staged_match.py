@@ -6,7 +6,8 @@ for the product on the shots that they are fitted on, and then fail where the fl
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, Self, get_args
 
 import numpy as np
 import scipy.ndimage
@@ -40,6 +41,7 @@ class StagedMatch:
     s: SurfaceSettings
     traces: np.ndarray
     misfit: Misfit
+    mask: np.ndarray
     robust: bool
     solver: Solver | None
     may_give_up: bool = True
@@ -53,11 +55,11 @@ class StagedMatch:
         else:
             misfit = filter_misfit(data, trusted, s.velocity, period, start)
         compact = replace(misfit, trace=np.searchsorted(misfit.traces, misfit.trace))
-        return cls(data, s, misfit.traces, compact, robust, solver)
+        return cls(data, s, misfit.traces, compact, multiples_mask(data, s), robust, solver)
 
     def __call__(self, prediction: Prediction, fit: Fit) -> Fit:
         """Fit the filters, and subtract the prediction through them."""
-        lags = [filter_lags(kind, self.data, self.s) for kind in prediction.kinds]
+        lags = [self._lags[kind] for kind in prediction.kinds]
         filters = np.zeros((len(lags), 2 * max(np.abs(each).max() for each in lags) + 1))
         if self.misfit.live.any():
             data, last = (each.reshape(-1, self.data.n_samples)[self.traces] for each in (fit.data, fit.primaries))
@@ -75,7 +77,7 @@ class StagedMatch:
                     - (self._strong(last, CLEARLY * (data - last)) if filters.any() else 0)
                 )
                 _add(filters, self._refinement(data, last, left, terms, prediction.kinds, starts=not filters.any()))
-        return match_known(prediction, fit, filters=(*fit.filters, filters), mask=multiples_mask(self.data, self.s))
+        return match_known(prediction, fit, filters=(*fit.filters, filters), mask=self.mask)
 
     def _refinement(
         self, data: np.ndarray, last: np.ndarray, left: np.ndarray, terms: list, kinds: Sequence[Kind], starts: bool
@@ -87,7 +89,7 @@ class StagedMatch:
         unwanted = ["correction"] * starts + ["echo"] * (missed < WELL_TIMED * taken)
         used = [index for index, kind in enumerate(kinds) if kind not in unwanted]
         lags, envelope = (
-            [filter_lags(kinds[i], self.data, self.s) for i in used],
+            [self._lags[kinds[i]] for i in used],
             self._envelope(last, data, REFINEMENT),
         )
         judging: dict[str, Any] = {"significance": 3 * SIGNIFICANCE} if starts else {}
@@ -118,7 +120,7 @@ class StagedMatch:
         """Return the lag that aligns the most events, whatever their size and phase. No bubble's lag is tried."""
         first, second = (each / np.sqrt(_floored(self._power(each))) for each in (data, product))
         lags = lags[lags <= -lags[0]]
-        tables = self.misfit.delayed(np.pad(second, ((0, 0), (-lags[0], -lags[0]))), lags)
+        tables = self.misfit.delayed(second, lags)
         likeness = np.tensordot(self.misfit.sampled(first) * self.misfit.live, tables)
         return int(lags[np.abs(scipy.signal.hilbert(likeness, 2 * lags.size)[: lags.size]).argmax()])
 
@@ -137,6 +139,10 @@ class StagedMatch:
 
     def _power(self, traces: np.ndarray) -> np.ndarray:
         return local_power(traces, [self._pulse + 1])
+
+    @cached_property
+    def _lags(self) -> dict[Kind, np.ndarray]:
+        return {kind: filter_lags(kind, self.data, self.s) for kind in get_args(Kind)}
 
     @property
     def _pulse(self) -> float:

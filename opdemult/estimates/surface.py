@@ -10,16 +10,17 @@ from numpy.typing import ArrayLike
 from opdemult.core import checks
 from opdemult.core.gather import Gather
 from opdemult.core.line import ShotLine
-from opdemult.core.outliers import trace_peaks
+from opdemult.core.outliers import usual_peak
 from opdemult.core.shots import Shots
 from opdemult.core.spectrum import Spectrum
 from opdemult.core.velocity import Velocity, VelocityField, VelocityLike, as_velocity
 from opdemult.estimates.bubble import checked_bubble, estimate_bubble
 from opdemult.estimates.line_ends import likeness_at_ends
 from opdemult.estimates.sea import sampled, whole_sea
+from opdemult.estimates.sea_floor import estimate_water
 from opdemult.estimates.shot_statics import ShotStatics, estimate_shot_statics
 from opdemult.estimates.surface_model import SurfaceSettings
-from opdemult.estimates.trial import trial_bubble, trial_primaries, trial_shots
+from opdemult.estimates.trial import primaries_of, trial_bubble, trial_of_gather, trial_shots
 from opdemult.estimates.velocity import pick_trend
 from opdemult.geometry.arrivals import typical_velocity
 from opdemult.geometry.choose_grid import choose_grid
@@ -64,18 +65,24 @@ def surface_settings(
     choose: Any = {"spectrum": spectrum, "band": band, "positions": positions}
     choose_grid(sample, grid, velocity=sea.velocity, **choose)  # It refuses before the long work.
     is_given = isinstance(grid, LineGrid)
-    sea = whole_sea(data, sea, sample, spectrum, marine=True)
+    if isinstance(data, Gather):
+        trial, tried = trial_of_gather(data, estimate_water(data, sea, marine=True), spectrum)
+        sea = tried.sea
+    else:
+        sea = whole_sea(data, sea, sample, spectrum, marine=True)
     grid = choose_grid(sample, grid, velocity=sea.velocity, **choose)
     typical = typical_velocity(sea.floor_time, sea.velocity, spectrum.period, data.time[-1])
     usual = Terms() if isinstance(data, Gather) else Terms(3, 3, 0)
     terms = checks.instance("terms", usual if terms is None else terms, Terms) if wavelet is None else Terms(1, 0, 0)
-    s = SurfaceSettings(sea, spectrum, band, grid, typical, _unit(sample), terms, bubble, wavelet, length, statics)
+    s = SurfaceSettings(
+        sea, spectrum, band, grid, typical, usual_peak(sample.data), terms, bubble, wavelet, length, statics
+    )
 
     wants_bubble = bubble is None and wavelet is None and length is None and not as_recorded
     if isinstance(data, Gather):
-        primaries = trial_primaries(data, sea, spectrum) if velocity is None or wants_bubble else data
+        primaries = primaries_of(data, trial, tried)
         found = pick_trend(primaries, sea, spectrum.period)[0] if velocity is None else as_velocity(velocity, data)
-        s = replace(s, velocity=found, statics=bool(statics))
+        s = replace(s, velocity=found, statics=bool(statics), trial=trial)
         return replace(s, bubble=estimate_bubble(primaries, spectrum.period)) if wants_bubble else s
     warn_of_aliasing(spectrum, band, grid.spacing, sea.velocity)
     if isinstance(velocity, VelocityField):  # It only tells primaries from multiples in the misfit.
@@ -110,14 +117,9 @@ def trace_settings(traces: Gather, sea: Sea, floor_time: float, length: float | 
     floor_time = float(np.clip(floor_time, spectrum.period, max(end, spectrum.period)))
     sea = Sea.of(sea, water_depth=sea.velocity * floor_time / 2)
     typical = typical_velocity(floor_time, sea.velocity, spectrum.period, end)
-    return SurfaceSettings(sea, spectrum, (0.0, spectrum.top), 0.0, typical, _unit(traces), length=length)
+    return SurfaceSettings(sea, spectrum, (0.0, spectrum.top), 0.0, typical, usual_peak(traces.data), length=length)
 
 
 def _check_length(length: float | None, data: Any) -> None:
     if length is not None and checks.number("length", length, minimum=0) >= data.n_samples * data.dt:
         raise ValueError(f"length={length:g} s is longer than the traces; give it in seconds")
-
-
-def _unit(data: Any) -> float:
-    peaks = trace_peaks(data.data)
-    return float(np.median(peaks[peaks > 0])) if peaks.any() else 1.0

@@ -1,6 +1,6 @@
 """The parts of a surface-multiple elimination, built from its settings."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -23,8 +23,8 @@ from opdemult.operators.filters.trace_filter import TraceFilter
 from opdemult.operators.wavefield.line_terms import LineTerms
 from opdemult.operators.wavefield.prediction import Kind, Predicted, Terms
 from opdemult.operators.wavefield.surface_multiples import SurfaceConvolution, spreading
-from opdemult.schemes.elimination import Fit, Match, Model
-from opdemult.schemes.statics import evened, match_with_statics
+from opdemult.schemes.elimination import Even, Fit, Model
+from opdemult.schemes.statics import evened
 
 # The periods that each kind of term's filter reaches, earlier and later. The water's takes in the first beds too.
 REACH: dict[Kind, tuple[float, float]] = {
@@ -42,7 +42,8 @@ class SurfaceSettings:
     """All that was given or measured for the passes, so that every part of a line can share it.
 
     `unit` is the data's usual peak, which keeps a product of two wavefields within the range of float32. `bubble` is
-    taken out before the passes; where it is None, the filter must undo it.
+    taken out before the passes; where it is None, the filter must undo it. A gather's `trial` is the quick
+    elimination that its velocity, bubble and spreading were measured on.
     """
 
     sea: Sea
@@ -56,6 +57,7 @@ class SurfaceSettings:
     wavelet: Gather | None = None
     length: float | None = None
     statics: ShotStatics | bool = False
+    trial: Fit | None = None
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -93,12 +95,21 @@ def surface_model(data: Any, s: SurfaceSettings, beside: ShotLine | None = None)
     return LineTerms(convolution.sum, s.terms), convolution.covered
 
 
-def with_statics(data: Any, s: SurfaceSettings, fit: Fit, match: Match) -> tuple[Fit, Match]:
-    """Return a first fit and a match that also even out the traces of a gather, if its settings ask for that."""
+def evening(data: Any, s: SurfaceSettings) -> Even | None:
+    """Return the step that evens out the traces of a gather, if its settings ask for that."""
     if s.statics is not True:
-        return fit, match
-    misfit, period = flat_misfit(data, s.velocity, s.spectrum.period, STATICS_TERMS), s.spectrum.period / data.dt
-    return evened(fit, misfit, period), partial(match_with_statics, match=match, misfit=misfit, period=period)
+        return None
+    misfit = flat_misfit(data, s.velocity, s.spectrum.period, STATICS_TERMS)
+    return partial(evened, misfit=misfit, period=s.spectrum.period / data.dt, at_sea=True)
+
+
+def from_trial(trial: Fit, data: Gather, s: SurfaceSettings) -> Fit:
+    """Return a `trial` as the start of more passes on data `as_seen`, which lack the bubble that it still had."""
+    bubble = np.ones(1) if s.bubble is None else s.bubble
+    debubble = TraceFilter(data.shape, echoes=bubble, power=-1, dtype=data.dtype)
+    if s.statics is not True:
+        return replace(trial, data=data.data, noise=debubble.forward(trial.noise), statics=None)
+    return replace(trial, data=debubble.forward(trial.data) * (data.data != 0), noise=debubble.forward(trial.noise))
 
 
 def multiples_mask(data: Any, s: SurfaceSettings) -> np.ndarray:
@@ -106,7 +117,8 @@ def multiples_mask(data: Any, s: SurfaceSettings) -> np.ndarray:
     if not isinstance(data, Gather) or data.offset is None:
         return data.live
     first = earliest_arrival(data.offset, data.time[-1], s.velocity, s.sea.floor_time, multiple=True)
-    return (ramp((data.time - first[:, None]) / s.spectrum.period + LEAD + 1, LEAD / 2) * data.live).astype(data.dtype)
+    periods = ((data.time - first[:, None]) / s.spectrum.period + LEAD + 1).astype(data.dtype)
+    return ramp(periods, LEAD / 2) * data.live
 
 
 def filter_lags(kind: Kind, data: Any, s: SurfaceSettings) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from opdemult.core.errors import quietly
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.line import ShotLine
-from opdemult.core.outliers import trace_peaks
+from opdemult.core.outliers import usual_peak
 from opdemult.core.spectrum import Spectrum, dominant_period
 from opdemult.core.subsets import spread
 from opdemult.estimates.bubble import PREWHITENING, estimate_bubble
@@ -18,9 +19,9 @@ from opdemult.estimates.staged_match import StagedMatch, trusted_traces
 from opdemult.estimates.surface_model import (
     SurfaceSettings,
     as_seen,
+    evening,
     recording,
     surface_model,
-    with_statics,
 )
 from opdemult.estimates.water import direct_wave_falls
 from opdemult.geometry.arrivals import typical_velocity
@@ -35,15 +36,47 @@ PASSES, BAND = 4, 0.98  # The band is a share of the energy.
 QUICK, PRODUCT = Terms(2, 1, 0), Terms(2, 0, 0)  # The water's terms would make up for a wrong spreading.
 SPREADINGS = ((True, 0.0), (False, 0.0), (True, 1.0), (True, 2.0))  # A point source or not, and a gain: ever flatter.
 SHOTS, FEWEST = 3, 12  # So many shots stand for a line, if they have so many traces.
+DECAY = 0.04  # A power of time. The filters hide most of a wrong spreading, and a line source's leaves about 0.1.
 EARNED = 0.3  # The dB by which each step to a flatter spreading must lower the misfit.
 
 
 def trial_primaries(data: Any, sea: Sea, spectrum: Spectrum, terms: Terms = QUICK) -> Any:
     """Return a gather or a line less most of its surface multiples."""
-    fit, s = trial_fit(data, sea, spectrum, terms)
+    return primaries_of(data, *trial_fit(data, sea, spectrum, terms))
+
+
+def primaries_of(data: Any, fit: Fit, s: SurfaceSettings) -> Any:
+    """Return the data less the noise of their `trial_fit`."""
     statics = None if fit.statics is None else recorded_with(fit.statics, fit.data)
-    back = recording(data.with_t0(data.t0 - (sea.time_zero or 0)), s)
+    back = recording(data.with_t0(data.t0 - (s.sea.time_zero or 0)), s)
     return data.with_data(data.data - product(back, statics) @ fit.noise)
+
+
+def trial_of_gather(gather: Gather, sea: Sea, spectrum: Spectrum) -> tuple[Fit, SurfaceSettings]:
+    """Return a gather's `trial_fit` with the spreading that it shows, which the settings' sea then holds.
+
+    Other spreadings are tried only if the usual one overstates the late multiples, as it does in data with a gain.
+    """
+    usual = Sea.of(Sea(point_source=True, gain_power=0.0, ghosts=sea.ghosts), **vars(sea))
+    fit, s = trial_fit(gather, usual, spectrum, QUICK)
+    timed = gather.with_t0(gather.t0 - (sea.time_zero or 0))
+    is_line = partial(direct_wave_falls, timed, sea, spectrum.period, point_source=False)
+    if sea.point_source is None and (_overstates_late(timed, fit, s) or is_line()):
+        found = estimate_spreading(gather, sea, spectrum)
+        if (found.point_source, found.gain_power) != (usual.point_source, usual.gain_power):
+            return trial_fit(gather, found, spectrum, QUICK)
+    return fit, s
+
+
+def _overstates_late(gather: Gather, fit: Fit, s: SurfaceSettings) -> bool:
+    """Return whether the noise would fit better if it fell faster with time, or there is none to tell by."""
+    misfit = filter_misfit(gather, gather.live.any(axis=1), s.velocity, s.spectrum.period, 1.5 * s.sea.floor_time)
+    if not fit.noise.any() or not misfit.live.any():
+        return bool(misfit.live.any())
+    late = fit.noise * np.log(np.maximum(gather.time / s.sea.floor_time, 1))
+    tables = np.stack([misfit.sampled(each) for each in (fit.noise, late, fit.primaries)], axis=-1)
+    rows = misfit.weighted(tables, misfit.weight(misfit.power(tables[..., 2]))).reshape(-1, 3)
+    return bool(np.linalg.lstsq(rows[:, :2], rows[:, 2])[0][1] < -DECAY)
 
 
 def trial_shots(shots: Sequence[tuple[float, Gather]], sea: Sea, spectrum: Spectrum) -> list[tuple[Gather, Sea]]:
@@ -75,8 +108,8 @@ def trial_fit(data: Any, sea: Sea, spectrum: Spectrum, terms: Terms) -> tuple[Fi
         model, covered = surface_model(seen, s)
         staged = StagedMatch.of(seen, s, trusted_traces(seen, covered), True, None)
         # Trials of the spreading are judged against each other, which one that gave up would spoil.
-        start, match = with_statics(seen, s, Fit(seen.data), replace(staged, may_give_up=terms is not PRODUCT))
-        return eliminate(start, model, match, PASSES), s
+        match, even = replace(staged, may_give_up=terms is not PRODUCT), evening(seen, s)
+        return eliminate(Fit(seen.data), model, match, PASSES, even=even), s
 
 
 def estimate_spreading(data: Gather | ShotLine, sea: Sea, spectrum: Spectrum, *shots: tuple[Gather, Sea]) -> Sea:
@@ -132,5 +165,5 @@ def _settings(data: Any, sea: Sea, spectrum: Spectrum) -> SurfaceSettings:
     band = 0.0, spectrum.holding(BAND)
     velocity = typical_velocity(sea.floor_time, sea.velocity, spectrum.period, data.time[-1])
     grid = choose_grid(data, None, velocity=sea.velocity, spectrum=spectrum, band=band)
-    unit = float(trace_peaks(data.data).max()) or 1.0
+    unit = usual_peak(data.data)
     return SurfaceSettings(sea, spectrum, band, grid, velocity, unit, bubble=np.ones(1))

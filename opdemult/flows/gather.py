@@ -28,6 +28,7 @@ from opdemult.methods.radon.radon_demultiple import radon_demultiple
 from opdemult.methods.surface.srme import srme
 from opdemult.processing.panels.ellipse_search import EllipseSearch
 
+SPREADING = "point_source", "gain_power"
 LEAST_FOLD = 12  # Fewer traces are fitted as well by the wrong moveout, or by a prediction that is no good.
 
 
@@ -56,7 +57,8 @@ def _separate(gather: Gather, given: Options, evidence: dict[str, Any]) -> Separ
     primaries, fit, done = _steps(usable, sea, options, evidence)
     # Without the floor's reflection its multiples are half predicted, and moveout alone may leave less of them.
     if given.predict is None and done.predict and done.radon and _hides_floor(usable, sea):
-        alone = _steps(usable, sea, replace(options, predict=False, velocity=done.velocity, bubble=done.bubble), {})
+        known = replace(options, predict=False, **done.keywords("velocity", "bubble", *SPREADING))
+        alone = _steps(usable, replace(sea, **done.keywords(*SPREADING)), known, {})
         if leaves_less(alone[0], primaries, done.velocity, 2 * sea.floor_time):
             primaries, fit, done = alone
 
@@ -80,7 +82,8 @@ def _steps(gather: Gather, sea: Sea, o: Options, evidence: dict[str, Any]) -> tu
             rest = remove_direct_wave(rest, sea=sea).signal
         if o.predict:
             surface: Any = srme(rest, sea=sea, velocity=o.velocity, bubble=o.bubble, statics=bool(o.statics))
-            o = replace(o, predict=bool(surface.noise.data.any()), **_taken(surface, "velocity", "bubble"))
+            o = replace(o, predict=bool(surface.noise.data.any()), **_taken(surface, "velocity", "bubble", *SPREADING))
+            sea = replace(sea, **o.keywords(*SPREADING))
     if o.predict:
         rest, evidence, statics = surface.signal, {"predicted": surface.noise}, o.statics and surface.solution.statics
     if o.velocity is None and not o.corrected:
@@ -108,7 +111,7 @@ def _choices(gather: Gather, o: Options) -> tuple[Options, Sea]:
     if corrected:
         sea = Sea.of(sea, water_depth=sea.water_depth or 0.0)
     else:
-        sea = estimate_water(gather, sea) if o.predict is False else estimate_sea(gather, sea=sea)
+        sea = estimate_sea(gather, sea=sea) if o.direct_wave else estimate_water(gather, sea)
     o.require_floor(sea)
     azimuthal = EllipseSearch().suits(gather) if o.azimuthal is None else o.azimuthal
     # Moveout that changes with azimuth would pass for errors in timing.

@@ -48,4 +48,4 @@ def after_direct_wave(gather: Gather, first: np.ndarray, velocity: float, period
     size = np.abs(gather.data[nearest])
     is_there = size[time < first[nearest] - PULSE / 2 * period].max(initial=0) > FAINT * size.max()
     lead = np.clip((first - direct) / period - PULSE, PULSE / 2 if is_there else LEAD, LEAD)[:, None]
-    return ramp((time - first[:, None]) / (period * lead) + 1, 0.5).astype(gather.dtype)
+    return ramp(((time - first[:, None]) / (period * lead) + 1).astype(gather.dtype), 0.5)

@@ -8,6 +8,7 @@ import numpy as np
 from opdemult.core import checks
 from opdemult.core.ghosts import Ghosts, ghost_count
 from opdemult.core.sea_floor import SeaFloor, WaterDepth, as_sea_floor
+from opdemult.core.spectrum import complex_root
 
 WATER_VELOCITY = 1500.0
 WATER_RANGE = 0.045  # Sea water lies within this fraction of that.
@@ -112,4 +113,4 @@ class Sea:
         """Return the weight of a plane wave that bounces at the surface, for frequencies in Hz and rad/m."""
         omega = 2 * np.pi * frequency
         k = (omega - 1j * GRAZING_DECAY * np.abs(omega).mean()) / self.velocity
-        return np.sqrt(1 - (wavenumber / k) ** 2) ** (1 - ghost_count(self.ghosts))
+        return complex_root(1 - wavenumber**2 * k**-2) ** (1 - ghost_count(self.ghosts))

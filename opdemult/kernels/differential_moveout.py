@@ -4,6 +4,8 @@ import numpy as np
 
 from opdemult.kernels.jit import kernel
 
+KNOTS = 8  # The weights change slowly with the logarithm of time, so they are solved for at so many times.
+
 
 @kernel
 def mix_along_hyperbolas(
@@ -13,29 +15,36 @@ def mix_along_hyperbolas(
     lag: np.ndarray,
     slowness: np.ndarray,
     weights: np.ndarray,
-    knot: np.ndarray,
+    hats: np.ndarray,
     time: np.ndarray,
     adjoint: bool,
 ) -> None:
     """Add the oversampled traces `fine` into `nodes`, or with `adjoint` the other way round.
 
     At ``time[j]``, in samples of `fine`, node ``i`` reads the trace ``neighbours[i, k]`` at the root of
-    ``time[j]**2 + lag[i, k] * slowness[i, j]``. Its weight is ``weights[i, k]`` at the fractional index ``knot[j]``.
+    ``time[j]**2 + lag[i, k] * slowness[i, j]``. Its weight is ``weights[i, k] @ hats[:, j]``.
     """
-    position = np.empty(time.size)
+    size, last, zero = np.uintp(time.size), np.float32(fine.shape[1] - 1), np.float32(0)
+    below, early, late = np.empty(size, np.int32), np.empty(size, fine.dtype), np.empty(size, fine.dtype)
     for i in range(len(neighbours)):
+        node, local = nodes[i], slowness[i]
         for k in range(neighbours.shape[1]):
-            trace, table = fine[neighbours[i, k]], weights[i, k]
-            for j in range(time.size):
-                square = time[j] * time[j] + lag[i, k] * slowness[i, j]
-                position[j] = np.sqrt(square) - time[0] if square > 0 and time[j] > 0 else -1.0
-            for j in range(time.size):
-                if 0 <= position[j] < trace.size - 1:
-                    m, n = int(position[j]), int(knot[j])
-                    weight = table[n] + (knot[j] - n) * (table[n + 1] - table[n])
-                    later = weight * (position[j] - m)
-                    if adjoint:
-                        trace[m] += (weight - later) * nodes[i, j]
-                        trace[m + 1] += later * nodes[i, j]
-                    else:
-                        nodes[i, j] += (weight - later) * trace[m] + later * trace[m + 1]
+            trace, own, moveout = fine[neighbours[i, k]], weights[i, k], lag[i, k]
+            for j in range(size):  # This loop vectorises, and the reading of the trace does not.
+                square, weight = time[j] * time[j] + moveout * local[j], zero
+                for knot in range(KNOTS):
+                    weight += own[knot] * hats[knot, j]
+                position = np.sqrt(max(square, zero)) - time[0]
+                is_inside = (square > 0) & (time[j] > 0) & (position >= 0) & (position < last)
+                position, weight = position if is_inside else zero, weight if is_inside else zero
+                below[j] = np.int32(position)
+                late[j] = weight * (position - np.floor(position))
+                early[j] = weight - late[j]
+            if adjoint:
+                for j in range(size):
+                    trace[below[j]] += early[j] * node[j]
+                    trace[below[j] + 1] += late[j] * node[j]
+            else:
+                for j in range(size):
+                    m = np.uintp(below[j])
+                    node[j] += early[j] * trace[m] + late[j] * trace[m + np.uintp(1)]

@@ -57,3 +57,49 @@ def spread(values: np.ndarray, position: np.ndarray, traces: np.ndarray) -> None
             first, phase, start, stop = _locate(position[i, j], traces.shape[1])
             for tap in range(start, stop):
                 traces[i, first + tap] += SINC[phase, tap] * values[i, j]
+
+
+@kernel
+def oversampled(padded: np.ndarray, phases: np.ndarray) -> np.ndarray:
+    """Return traces that have `TAPS` zeros at each end, without those and with a sample for each row of `phases`."""
+    size, factor = padded.shape[1] - 2 * TAPS, len(phases)
+    fine, run = np.empty((len(padded), size * factor), padded.dtype), np.empty((factor, size), padded.dtype)
+    for i in range(len(padded)):
+        trace, out = padded[i, TAPS // 2 + 1 :], fine[i]
+        for phase in range(factor):
+            weights, row = phases[phase], run[phase]
+            for j in range(np.uintp(size)):
+                total = np.float32(0)
+                for tap in range(TAPS):
+                    total += weights[tap] * trace[j + np.uintp(tap)]
+                row[j] = total
+        for phase in range(factor):
+            for j in range(size):
+                out[np.uintp(j * factor + phase)] = run[phase, j]
+    return fine
+
+
+@kernel
+def interpolate_delayed(
+    traces: np.ndarray, row: np.ndarray, position: np.ndarray, lags: np.ndarray, table: np.ndarray, out: np.ndarray
+) -> None:
+    """Set ``out[i, j]`` to the trace ``row[i]`` at ``position[i] - lags[j]``, or to zero if that row is negative.
+
+    The `table` is `SINC` or `SLOPE`. The lags are whole samples, and no tap may lie outside the trace.
+    """
+    longest = lags.max()
+    run = np.empty(longest - lags.min() + 1, traces.dtype)
+    for i in range(row.size):
+        if row[i] < 0:
+            out[i] = 0
+            continue
+        whole = int(position[i])  # It is not negative.
+        weights, samples = table[int((position[i] - whole) * PHASES + 0.5)], traces[row[i]]
+        first = np.uintp(whole - longest - (TAPS // 2 - 1))  # Unsigned indices need no check, so the loops vectorise.
+        for j in range(np.uintp(run.size)):
+            total = np.float32(0)
+            for tap in range(TAPS):
+                total += weights[tap] * samples[first + j + np.uintp(tap)]
+            run[j] = total
+        for j in range(lags.size):
+            out[i, j] = run[np.uintp(longest - lags[j])]

@@ -36,17 +36,28 @@ class Fit:
 
 Model = Callable[[np.ndarray, np.ndarray], Prediction]  # of the primaries and the data
 Match = Callable[[Prediction, Fit], Fit]
+Even = Callable[[Fit], Fit]
 
 
-def eliminate(fit: Fit, model: Model, match: Match, passes: int, tolerance: float = 0.0, progress: bool = False) -> Fit:
+def eliminate(
+    fit: Fit,
+    model: Model,
+    match: Match,
+    passes: int,
+    tolerance: float = 0.0,
+    progress: bool = False,
+    even: Even | None = None,
+) -> Fit:
     """Solve ``P = D - a * (P K D)`` by substitution. Pass ``n`` completes the removal of the multiples of that order.
 
-    The passes end early if one changes the result by under `tolerance` of the data, or finds nothing.
+    The passes end early if one changes the result by under `tolerance` of the data, or finds nothing. Each ends
+    with `even`, which takes the traces' errors out of the data.
     """
     size = _norm(fit.data) or 1.0
     for _ in progress_bar(range(passes), desc="passes", shown=progress):
         before, fit = fit.noise, match(model(fit.primaries, fit.data), fit)
         fit = replace(fit, changes=(*fit.changes, _distance(fit.noise, before) / size))
+        fit = fit if even is None else even(fit)
         if fit.changes[-1] <= tolerance or not fit.noise.any():
             break
     return fit

@@ -13,6 +13,7 @@ from opdemult.solvers.foreign import call_solver
 from opdemult.solvers.relevance import relevance
 
 Solver = Callable[..., Any]
+PASSES = 4  # Of the regression. Later ones only thin out taps that are small already.
 KNEE = 0.03  # The residual, over the rms of the data, at which the L1 norm turns quadratic.
 
 
@@ -35,15 +36,20 @@ def fit_filters(
     """
     reach, counts = max(int(np.abs(each).max()) for each in lags), [each.size for each in lags]
     filters = np.zeros((len(lags), 2 * reach + 1))
-    tables = [*map(misfit.delayed, prediction.terms(misfit.traces, reach), lags), misfit.sampled(data)[..., None]]
-    sizes = [float(np.abs(table).max(initial=0)) for table in tables]
+    terms, target = prediction.terms(misfit.traces, reach), misfit.sampled(data)
+    sizes = [float(np.abs(each).max(initial=0)) for each in (*terms[: len(lags)], target)]
     if not sizes[-1] or not any(sizes[:-1]):
         return filters
-    weight = misfit.live if residual is None else misfit.weight(misfit.power(misfit.sampled(residual) / sizes[-1]))
-    design = misfit.weighted(np.concatenate([table / (size or 1) for table, size in zip(tables, sizes)], -1), weight)
+    weight = (
+        misfit.weight(misfit.power(misfit.sampled(residual) / sizes[-1]))
+        if residual is not None
+        else misfit.live.astype(np.float32)
+    )
+    tables = [misfit.delayed(term / (size or 1), own) for term, size, own in zip(terms, sizes, lags)]
+    design = misfit.weighted(np.concatenate([*tables, target[..., None] / sizes[-1]], -1), weight)
     design = design.reshape(-1, design.shape[-1])
     judging: dict[str, Any] = {"significance": 0.0 if l1_passes else significance}
-    solver = solver or partial(relevance, groups=counts, block=misfit.block * weight.shape[1], **judging)
+    solver = solver or partial(relevance, groups=counts, passes=PASSES, block=misfit.block * weight.shape[1], **judging)
     residual = design[:, -1]
     knee = KNEE * np.linalg.norm(residual) / np.count_nonzero(weight) ** 0.5 if l1_passes else 0.0
     for _ in range(l1_passes or 1):

@@ -4,15 +4,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
 
+from opdemult.core import arrays
 from opdemult.core.amplitude import smoothed
-from opdemult.operators.moveout.time_stretch import sinc_matrix
+from opdemult.kernels.interpolation import SINC, SLOPE, TAPS, interpolate_delayed
 
 WINDOW = (7.0, 7.0)  # The half-widths, in periods and in traces, that give a power to about a fifth.
 EVENT = (1.5, 8.0)  # Those that still part the primaries, so that a fit can learn in the quiet between them.
 BLOCK_PERIODS = 3.0  # Errors that lie further apart in time are unrelated.
 FLAT_WEIGHT = 0.4  # How much an event with the primaries' moveout counts.
+WEIGHTS = np.float32([SINC, SLOPE])
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +41,19 @@ class Misfit:
         """How many rows have related errors."""
         return max(round(BLOCK_PERIODS * self.period), 1)
 
-    def sampled(self, array: np.ndarray) -> np.ndarray:
-        """Return the table of an array in the data's shape."""
-        return self.delayed(array.reshape(-1, self.n_samples)[self.traces], np.zeros(1, int))[..., 0]
+    def sampled(self, array: np.ndarray, *, slope: bool = False) -> np.ndarray:
+        """Return the table of an array in the data's shape, or of its `slope` from one sample to the next."""
+        return self.delayed(array.reshape(-1, self.n_samples)[self.traces], np.zeros(1, int), slope=slope)[..., 0]
 
-    def delayed(self, traces: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    def delayed(self, traces: np.ndarray, lags: np.ndarray, *, slope: bool = False) -> np.ndarray:
         """Return tables of the `traces` at each of some lags, along a last axis. The traces may have margins."""
-        matrix, margin = self._sampling(traces.shape[1]), (traces.shape[1] - self.n_samples) // 2
-        padded = np.pad(traces.ravel(), (0, 2 * margin))
-        tables = np.array([matrix @ padded[margin - lag :][: traces.size] for lag in lags])
-        return tables.T.reshape(*self.live.shape, lags.size)
+        margin = (traces.shape[1] - self.n_samples) // 2
+        more = max(TAPS + int(np.abs(lags).max()) - margin, 0)
+        padded = np.zeros((len(traces), traces.shape[1] + 2 * more), np.float32)
+        padded[:, more : more + traces.shape[1]] = traces
+        tables, (row, position) = np.empty((self.live.size, lags.size), np.float32), self._places
+        interpolate_delayed(padded, row, position, lags - margin - more, WEIGHTS[int(slope)], tables)
+        return tables.reshape(*self.live.shape, lags.size)
 
     def power(self, table: np.ndarray) -> np.ndarray:
         """Return the local mean square of a table's live samples."""
@@ -61,7 +65,7 @@ class Misfit:
 
     def level(self, array: np.ndarray) -> float:
         """Return the mean level in dB of an array's samples, with its flat events played down."""
-        table = self.weighted(self.sampled(array)[..., None], self.live)[..., 0]
+        table = self.weighted(self.sampled(array)[..., None], None)[..., 0]
         power = self.power(table)[self.live]
         return float(10 * np.log10(power + 1e-9 * power.max() + 1e-300).mean()) if power.size else 0.0
 
@@ -69,38 +73,40 @@ class Misfit:
         """Return the energy of each part of the data that is not flat, and so no primary, under an even gain."""
         power = self.power(self.sampled(data))
         weight = self.weight(np.maximum.accumulate(power[::-1])[::-1] + 1e-3 * power.max(initial=0))
-        return [float(np.square(self.weighted(self.sampled(part)[..., None], weight, 0)).sum()) for part in parts]
+        tables = self.weighted(np.stack([self.sampled(part) for part in parts], axis=-1), weight, 0)
+        return np.einsum("tnp,tnp->p", tables, tables, dtype=float).tolist()
 
     def basis(self, weight: np.ndarray) -> np.ndarray:
         """Return the weighted flat events, orthonormal along each row."""
-        events = self.flat * weight[:, None] / np.maximum(weight.max(axis=1), 1e-30)[:, None, None]
-        gram = events @ events.transpose(0, 2, 1)
-        gram += np.eye(gram.shape[1]) * (1e-6 * gram[:, :1, :1] + 1e-30)  # Early times have fewer traces than terms.
-        return (np.linalg.inv(np.linalg.cholesky(gram)) @ events).astype(np.float32)
+        events = self.flat * (weight / np.maximum(weight.max(axis=1, keepdims=True), 1e-30))[:, None]
+        least = 1e-6 * np.einsum("tn,tn->t", events[:, 0], events[:, 0]) + 1e-30  # Early times have few traces.
+        for count in range(events.shape[1]):
+            event, earlier = events[:, count], events[:, :count]
+            event -= np.einsum("tin,ti->tn", earlier, np.einsum("tin,tn->ti", earlier, event))
+            event /= np.sqrt(np.einsum("tn,tn->t", event, event) + least)[:, None]
+        return events.astype(np.float32, copy=False)
 
-    def weighted(self, tables: np.ndarray, weight: np.ndarray, flat_weight: float = FLAT_WEIGHT) -> np.ndarray:
-        """Weigh tables that have one more axis at the end, and play down their flat events.
+    def weighted(self, tables: np.ndarray, weight: np.ndarray | None, flat_weight: float = FLAT_WEIGHT) -> np.ndarray:
+        """Weigh tables that have one more axis at the end, evenly by default, and play down their flat events.
 
         A hundred coefficients can fit some of the primaries by chance. Those are flat, so the filters learn from the
         multiples that moveout can tell from primaries, and then serve for those that it cannot.
         """
-        tables = tables * weight[..., None]
+        tables = tables * (self.live if weight is None else weight)[..., None]
         if self.flat.size:
-            basis = self.basis(weight)
-            tables -= basis.transpose(0, 2, 1) @ ((1 - flat_weight) * (basis @ tables))
+            basis = self._even_basis if weight is None else self.basis(weight)
+            for rows in arrays.blocks(len(tables), 64 * tables[0].size):  # Each stays in the cache.
+                tables[rows] -= basis[rows].transpose(0, 2, 1) @ ((1 - flat_weight) * (basis[rows] @ tables[rows]))
         return tables
 
-    def _sampling(self, width: int) -> scipy.sparse.csr_array:
-        if width not in self._matrices:
-            start = width * np.searchsorted(self.traces, self.trace)
-            place = np.where(self.live, self.position + start, 0).ravel()
-            self._matrices[width] = sinc_matrix(place, width * self.traces.size).astype(np.float32)
-            self._matrices[width].eliminate_zeros()
-        return self._matrices[width]
+    @cached_property
+    def _even_basis(self) -> np.ndarray:
+        return self.basis(self.live.astype(np.float32))
 
     @cached_property
-    def _matrices(self) -> dict[int, scipy.sparse.csr_array]:
-        return {}
+    def _places(self) -> tuple[np.ndarray, np.ndarray]:
+        row = np.where(self.live, np.searchsorted(self.traces, self.trace), -1)
+        return row.ravel(), self.position.astype(float).ravel()
 
     @cached_property
     def _share(self) -> np.ndarray:

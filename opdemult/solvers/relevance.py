@@ -1,6 +1,7 @@
 """Regression that learns from the data how large each coefficient may be."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ def relevance(
     block : int, optional
         How many data in a row may have related errors.
     passes : int, optional
-        How often the variances are updated.
+        How often the variances are updated. The held-out fits take half as many.
     significance : float, optional
         The standard errors that the held-out fit must exceed. Zero skips that test.
 
@@ -79,18 +80,23 @@ def relevance(
     sizes = np.array([n_columns] if groups is None else groups)
     if sizes.sum() != n_columns:
         raise ValueError(f"groups must add up to the {n_columns} coefficients, not to {sizes.sum()}")
-    weights = checks.broadcast("weight", weight, op.dimsd).reshape(-1, 1)
-    rows = np.zeros((-(-n_rows // checks.count("block", block)) * block, n_columns + 1))
-    rows[:n_rows, :-1] = matrix if isinstance(matrix, np.ndarray) else op.todense()
-    rows[:n_rows, -1] = checks.broadcast("data", data, op.dimsd).ravel()
-    rows[:n_rows] *= weights
+    # Every other block goes to one half. A last column holds the data.
+    n_blocks, dtype = -(-n_rows // checks.count("block", block)), np.result_type(op.dtype, np.float32)
+    place = np.arange(n_rows)
+    place = (place // block % 2 * -(-n_blocks // 2) + place // (2 * block)) * block + place % block
+    rows = np.zeros((n_blocks * block, n_columns + 1), dtype)
+    rows[place, :-1] = matrix if isinstance(matrix, np.ndarray) else op.todense()
+    rows[place, -1] = checks.broadcast("data", data, op.dimsd).ravel()
+    if np.any(weight != 1):
+        rows[place] *= checks.broadcast("weight", weight, op.dimsd).reshape(-1, 1)
+    rows /= max(rows.max(), -rows.min()) or 1  # Their fourth power must not overflow.
     blocks = rows.reshape(-1, block, n_columns + 1)
-    halves = [np.ascontiguousarray(blocks[half::2]) for half in (0, 1)]
-    normals = [(flat := half.reshape(-1, n_columns + 1)).T @ flat for half in halves]
+    halves = np.split(blocks, [-(-n_blocks // 2)])
+    normals = [((flat := half.reshape(-1, n_columns + 1)).T @ flat).astype(float) for half in halves]
 
     model, history = _fit(blocks, normals[0] + normals[1], sizes, checks.count("passes", passes))
     if significance and model.any():
-        models = [_fit(half, normal, sizes, passes)[0] for half, normal in zip(halves, normals)]
+        models = [_fit(half, normal, sizes, -(-passes // 2))[0] for half, normal in zip(halves, normals)]
         model *= _kept(halves, models[::-1], significance)
     return Solution(model.reshape(op.dims).astype(op.dtype), np.array(history), "iterations")
 
@@ -104,25 +110,35 @@ def _fit(blocks: np.ndarray, normal: np.ndarray, sizes: np.ndarray, passes: int)
         return model, history
     # At first each group could explain all of the data, and every block counts as one datum.
     variance, noise = np.divide(energy, columns, out=0 * columns, where=columns > 0), energy / blocks[..., 0].size
+    # Prewhitening that outweighs the rounding of the normal matrix keeps it positive.
+    normal = normal + np.diag(np.diag(normal) * np.finfo(blocks.dtype).eps * (columns.size + 16))
+    rows, pooling = blocks.reshape(-1, blocks.shape[-1]), _pooling(tuple(sizes))
     for _ in range(passes):
         spread = np.sqrt(variance)
-        inverse = scipy.linalg.inv(normal[:-1, :-1] * np.outer(spread, spread) + noise * np.eye(spread.size))
-        model = spread * (inverse @ (spread * normal[-1, :-1]))
-        determined = np.maximum(1 - noise * np.diag(inverse), 1e-9)
-        residual = blocks @ np.r_[-model, 1]
-        gradients = (residual[:, None] @ blocks)[:, 0, :-1] * spread
-        noise = max(np.vdot(gradients @ inverse, gradients) / determined.sum(), 1e-10 * energy)
+        system = normal[:-1, :-1] * spread * spread[:, None]
+        system.flat[:: spread.size + 1] += (noise := max(noise, 1e-10 * energy))
+        root = scipy.linalg.lapack.dtrtri(scipy.linalg.cholesky(system.T, overwrite_a=True, check_finite=False))[0]
+        model = spread * (root @ (spread * normal[-1, :-1] @ root))
+        determined = np.maximum(1 - noise * np.einsum("ij,ij->i", root, root), 1e-9)
+        residual = (rows @ np.append(-model, 1).astype(rows.dtype)).reshape(len(blocks), 1, -1)
+        gradients = (residual @ blocks)[:, 0, :-1] * spread
+        noise = np.square(gradients @ root).sum() / determined.sum()
         history.append(float(np.linalg.norm(residual) / energy**0.5))
-        for own in map(slice, starts, starts + sizes):
-            size, share = scipy.ndimage.gaussian_filter1d([model[own] ** 2, determined[own]], POOLED, mode="nearest")
-            variance[own] = size / share
+        variance = (pooling @ model**2) / (pooling @ determined)
     return model, history
 
 
+@lru_cache(maxsize=16)
+def _pooling(sizes: tuple[int, ...]) -> np.ndarray:
+    """Return the matrix that averages neighbouring coefficients within each group."""
+    groups = (scipy.ndimage.gaussian_filter1d(np.eye(size), POOLED, axis=0, mode="nearest") for size in sizes)
+    return scipy.linalg.block_diag(*groups)
+
+
 def _kept(halves: list[np.ndarray], models: list[np.ndarray], significance: float) -> float:
-    predicted = np.concatenate([half[..., :-1] @ model for half, model in zip(halves, models)])
+    predicted = np.concatenate([half @ np.append(model, 0).astype(half.dtype) for half, model in zip(halves, models)])
     data = np.concatenate([half[..., -1] for half in halves])
-    shared, own = (predicted * data).sum(axis=1), (predicted * predicted).sum(axis=1)
+    shared, own = ((predicted * each).sum(axis=1, dtype=float) for each in (data, predicted))
     if shared.sum() <= 0:
         return 0.0
     error = np.sum((shared - own * shared.sum() / own.sum()) ** 2)

@@ -15,11 +15,13 @@ from opdemult.estimates.misfits import filter_misfit, flat_events
 from opdemult.estimates.staged_match import WELL_TIMED, StagedMatch, trusted_traces
 from opdemult.estimates.surface_model import (
     SurfaceSettings,
+    evening,
+    from_trial,
     multiples_mask,
     surface_model,
     through,
-    with_statics,
 )
+from opdemult.estimates.trial import PASSES as TRIAL_PASSES
 from opdemult.methods.subtraction.adaptive_subtract import adaptive_subtract
 from opdemult.operators.base import Diagonal, as_operator, product
 from opdemult.operators.wavefield.prediction import Prediction
@@ -84,10 +86,14 @@ class Passes:
             match = partial(match_known, filters=filters, mask=multiples_mask(data, s))
         else:
             match = StagedMatch.of(data, s, trusted_traces(data, covered), self.norm == "l1", self.solver)
-        start, match = with_statics(data, s, Fit(data.data, 0.0 if first is None else data.data - first.data), match)
-        return eliminate(
-            start, model, match, len(filters) or self.passes, 0 if filters else self.tolerance, self.progress
-        )
+        is_plain = first is None and self.match is None and self.operator is None and s.wavelet is None
+        start, even = Fit(data.data, 0.0 if first is None else data.data - first.data), evening(data, s)
+        if is_plain and s.trial is not None and s.trial.noise.any() and self.passes > TRIAL_PASSES:
+            start = from_trial(s.trial, data, s)
+        elif even:
+            start = even(start)
+        passes, tolerance = (len(filters), 0.0) if filters else (self.passes - len(start.filters), self.tolerance)
+        return eliminate(start, model, match, passes, tolerance, self.progress, even)
 
     def locally(self, data: Any, s: SurfaceSettings, fit: Fit) -> Separation | None:
         """Return the noise after local corrections, unless none are asked for or none is significant."""

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike, DTypeLike
 
-from opdemult.core.spectrum import fft_length
+from opdemult.core.spectrum import fft_length, phasor
 from opdemult.operators.filters.fourier import FourierFilter
 
 
@@ -28,6 +28,6 @@ class TraceFilter(FourierFilter):
     ) -> None:
         # Echoes, and their inverse, die away within a trace's length.
         size = fft_length(dims[-1], dims[-1] if np.size(echoes) > 1 else np.abs(delay).max() + 16)
-        phase = -2 * np.pi * np.multiply.outer(delay, scipy.fft.rfftfreq(size))
-        response = np.asarray(gain)[..., None] * np.exp(1j * phase) * scipy.fft.rfft(echoes, size)
-        super().__init__(dims, response**power, size, dtype=dtype)
+        turn = phasor(np.multiply.outer(delay, -2 * np.pi * power * scipy.fft.rfftfreq(size)).astype(dtype))
+        scale, echo = np.asarray(gain, dtype)[..., None], scipy.fft.rfft(np.asarray(echoes, dtype), size)
+        super().__init__(dims, turn * scale**power * echo**power, size, dtype=dtype)

@@ -10,7 +10,8 @@ from opdemult.core import arrays
 from opdemult.core.arrays import Array
 from opdemult.core.sparse_matrix import SparseMatrix
 from opdemult.core.windows import ramp
-from opdemult.kernels.differential_moveout import mix_along_hyperbolas
+from opdemult.kernels.differential_moveout import KNOTS, mix_along_hyperbolas
+from opdemult.kernels.interpolation import TAPS, oversampled, taps
 from opdemult.operators.base import Operator
 from opdemult.operators.moveout.time_stretch import sinc_matrix
 
@@ -18,7 +19,6 @@ STEPS_PER_PERIOD = 50  # Linear interpolation is then true to 54 dB.
 WIDE = (0.75, 0.15)  # The sine of the angle in the slowest layer at which wide angles begin, and how long that takes.
 NEIGHBOURS = 4  # The traces that make one node. More would swing in the near-offset gap.
 NOISE = 1e-3  # Their random power as a fraction of the events', which keeps the weights small there.
-KNOTS = 8  # The weights change slowly with the logarithm of time, so they are solved for at so many times.
 
 
 class OffsetInterpolation(Operator):
@@ -64,20 +64,26 @@ class OffsetInterpolation(Operator):
         dt, tau = time[1] - time[0], np.maximum(time, 0)
         factor = int(np.ceil(STEPS_PER_PERIOD * dt / period))
         self._n_fine = factor * len(time)
-        self._oversample = SparseMatrix(sinc_matrix(np.arange(self._n_fine) / factor, len(time)).astype(self.dtype))
+        self._phases = taps(np.arange(factor) / factor + TAPS, 3 * TAPS)[1].astype(self.dtype)
         distance = np.where(usable, np.abs(np.abs(offset) - nodes[:, None]), np.inf)
         nearest = np.argsort(distance, axis=1, kind="stable")[:, : min(NEIGHBOURS, max(int(usable.sum()), 1))]
         lag = offset[nearest] ** 2 - nodes[:, None] ** 2
         # Where hyperbolas cross, the shallower reflection is the stronger.
-        arrival = np.maximum.accumulate(np.sqrt(tau**2 + nodes[:, None] ** 2 * slowness), axis=1)
-        local = np.array([np.interp(time, row, slowness) for row in arrival])
+        some = np.unique(np.r_[0 : len(time) : max(int(period / dt), 1), len(time) - 1])  # Velocities change slowly.
+        arrival = np.maximum.accumulate(np.sqrt(tau[some] ** 2 + nodes[:, None] ** 2 * slowness[some]), axis=1)
+        local = np.array([np.interp(time[some], row, slowness[some]) for row in arrival])
         # At wide angles slow waves that are totally reflected outweigh the deep ones which cross them.
-        sine = nodes[:, None] * slowness.max() ** 0.5 / np.maximum(time, dt)
+        sine = nodes[:, None] * slowness.max() ** 0.5 / np.maximum(time[some], dt)
         local += (slowness.max() - local) * ramp(sine - WIDE[0], WIDE[1])
         knots = np.geomspace(max(time[0], period), max(time[-1], time[0] + dt, 2 * period), KNOTS)
         weights = _kriging(lag, np.pi / period * np.interp(knots, time, spread) / knots)
-        knot = np.interp(time, knots, np.arange(KNOTS) * (1 - 1e-9))
-        self._tables = np.ascontiguousarray(nearest), lag * (factor / dt) ** 2, local, weights, knot, time * factor / dt
+        knot = np.interp(time, knots, np.arange(KNOTS))
+        hats = np.maximum(1 - np.abs(knot - np.arange(KNOTS)[:, None]), 0)
+        place = np.minimum(np.interp(np.arange(len(time)), some, np.arange(some.size)), some.size - 1 - 1e-9)
+        (share, below), local = np.modf(place), local.astype(dtype)
+        local = local[:, below.astype(int)] + share.astype(dtype) * np.diff(local)[:, below.astype(int)]
+        tables = lag * (factor / dt) ** 2, local, weights, hats, time * factor / dt
+        self._tables = np.ascontiguousarray(nearest), *(np.ascontiguousarray(each, dtype) for each in tables)
 
     def plain_forward(self, model: Array) -> Array:
         """Sum each node's neighbours."""
@@ -91,15 +97,19 @@ class OffsetInterpolation(Operator):
         return self._oversample.times(xp.reshape(fine, (-1, self.dims[0], self._n_fine)), adjoint=True)
 
     @cached_property
+    def _oversample(self) -> SparseMatrix:
+        return SparseMatrix(sinc_matrix(np.arange(self._n_fine) / len(self._phases), self.dims[1]).astype(self.dtype))
+
+    @cached_property
     def _mixing(self) -> SparseMatrix:
         """From the oversampled traces to the nodes, by linear interpolation along each hyperbola."""
-        nearest, lag, slowness, weights, knot, time = self._tables
+        nearest, lag, slowness, weights, hats, time = self._tables
         square = time**2 + lag[..., None] * slowness[:, None]
         position = np.sqrt(square.clip(0)) - time[0]
         node, neighbour, sample = at = np.nonzero(
             (square > 0) & (time > 0) & (position >= 0) & (position < self._n_fine - 1)
         )
-        weight = (weights @ [np.interp(knot, range(KNOTS), hat) for hat in np.eye(KNOTS)])[at]
+        weight = (weights @ hats)[at]
         share, below = np.modf(position[at])
         row, column = time.size * node + sample, self._n_fine * nearest[node, neighbour] + below.astype(int)
         entries = np.r_[weight * (1 - share), weight * share], (np.r_[row, row], np.r_[column, column + 1])
@@ -108,7 +118,9 @@ class OffsetInterpolation(Operator):
     def forward(self, model: np.ndarray) -> np.ndarray:
         """Sum with the kernel."""
         data = np.zeros(self.dimsd, self.dtype)
-        mix_along_hyperbolas(np.ascontiguousarray(self._oversample.times(model)), data, *self._tables, False)
+        mix_along_hyperbolas(
+            oversampled(np.pad(model, ((0, 0), (TAPS, TAPS))), self._phases), data, *self._tables, False
+        )
         return data
 
     def backward(self, data: np.ndarray) -> np.ndarray:

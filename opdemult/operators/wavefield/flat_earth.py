@@ -9,6 +9,7 @@ import numpy as np
 from opdemult.core import arrays
 from opdemult.core.arrays import Array
 from opdemult.core.gather import Gather, require_offsets
+from opdemult.core.spectrum import complex_root, phasor
 from opdemult.core.velocity import Velocity
 from opdemult.geometry.arrivals import after_direct_wave, earliest_arrival
 from opdemult.operators.base import Operator
@@ -39,15 +40,18 @@ class FlatEarthConvolution(Operator):
         # The direct wave makes no multiples.
         first = earliest_arrival(offset, gather.time[-1], velocity, sea.floor_time, multiple=False)
         self.reflections = after_direct_wave(gather, first, sea.velocity, period)
+        self._last: tuple = (None,)
         self._fills: list[Callable[[np.ndarray], np.ndarray]] = [np.asarray] * 2
         if (self.reflections * ~gather.live)[gather.live.any(axis=1)].max(initial=0) > 0.5:
             with_multiples = Velocity(velocity.time, (2 / (velocity.velocity**-2.0 + sea.velocity**-2)) ** 0.5)
             self._fills = [mute_filling(gather, each, edge) for each in (with_multiples, velocity)]
         # A point source is transformed as such, so it needs no correction to a line source.
-        factor = replace(surface, sea=replace(sea, point_source=False))(time.frequency[:, None], waves.wavenumber.T).T
-        self._bounce = (waves.travelling * factor * (2 * np.pi if sea.point_source else 1)).astype(time.dtype)
-        delay = sea.floor_time * np.sqrt(1 - waves.sine)
-        self._trip = waves.travelling * np.exp((-2j * np.pi * time.frequency).astype(time.dtype) * delay)
+        cosine, frequency = complex_root(1 - waves.sine), time.frequency.astype(time.dtype)
+        factor = replace(surface, sea=replace(sea, point_source=False)).vertical(time.frequency[:, None]).T
+        factor = (factor * (2 * np.pi if sea.point_source else 1)).astype(time.dtype)
+        self._bounce = waves.travelling * factor * sea.obliquity(frequency, waves.wavenumber.astype(self.dtype))
+        phase = (-2 * np.pi * sea.floor_time) * frequency * cosine
+        self._trip = phasor(phase.real, waves.travelling * np.exp(-phase.imag.clip(min=0)))
 
     def plain_forward(self, model: Array) -> Array:
         """Multiply each plane wave by that of the data."""
@@ -62,13 +66,16 @@ class FlatEarthConvolution(Operator):
 
     def predict(self, primaries: np.ndarray, data: np.ndarray, count: Terms = Terms()) -> "_Prediction":
         """Return the terms of the multiples, for primaries and data on the gather's own traces."""
-        waves, sine = self.waves, self.waves.sine
-        data, primaries = (fill(each) * self.reflections for fill, each in zip(self._fills, (data, primaries)))
-        recorded, first = waves.decompose(self._onto @ data), waves.decompose(self.interpolation @ primaries)
-        sorts = [(self._bounce * first * recorded, count.angles, "product")]
-        sorts += [(self._trip * side, count.water, "water") for side in (recorded, first)]
-        plane = [each * sine**power for each, size, _ in sorts for power in range(size)]
-        kinds: list = ["correction" if power else kind for _, size, kind in sorts for power in range(size)]
+        waves = self.waves
+        if data is not self._last[0]:  # Only statics change the data from one pass to the next.
+            muted = self._fills[0](data) * self.reflections
+            self._last = data, muted, waves.decompose(self._onto @ muted)
+        (_, data, recorded), primaries = self._last, self._fills[1](primaries) * self.reflections
+        first = waves.decompose(self.interpolation @ primaries)
+        plane = [(self._bounce * first * recorded, count.angles)]
+        plane += [(self._trip * side, count.water) for side in (recorded, first) if count.water]
+        kinds: list = ["product", *["correction"] * (count.angles - 1)]
+        kinds += ["water", *["correction"] * (count.water - 1)] * (len(plane) - 1)
         place = np.sqrt(np.abs(require_offsets(self.gather)))
         zones = [
             np.interp(place, np.linspace(place.min(), place.max(), count.zones), row) for row in np.eye(count.zones)
@@ -103,18 +110,19 @@ class _Prediction:
 
     waves: PlaneWaves
     kinds: list[Kind]
-    plane: list[np.ndarray]
+    plane: list[tuple[np.ndarray, int]]  # Each with the number of powers of the squared sine that weigh it
     echoes: list[np.ndarray]
     zones: np.ndarray
 
     def terms(self, traces: np.ndarray, margin: int) -> np.ndarray:
-        spectra = [self.waves.back[traces] @ each for each in self.plane]
+        spectra = [self.waves.compose(each, traces, power) for each, count in self.plane for power in range(count)]
         spectra += [echo[traces] * zone[traces, None] for echo in self.echoes for zone in self.zones]
         return self.waves.time.with_margins(np.array(spectra), margin)
 
     def filtered(self, filters: np.ndarray) -> np.ndarray:
-        responses = self.waves.time.responses(filters)
-        spectra = self.waves.back @ sum(each * response for each, response in zip(self.plane, responses))
-        for echo, own in zip(self.echoes, np.split(responses[len(self.plane) :], 2)):
+        *angles, last = np.split(self.waves.time.responses(filters), np.cumsum([count for _, count in self.plane]))
+        parts = [each * self.waves.by_angle(own) for (each, _), own in zip(self.plane, angles)]
+        spectra = self.waves.compose(sum(parts[1:], parts[0]))
+        for echo, own in zip(self.echoes, np.split(last, 2)):
             spectra += echo * (self.zones.T @ own)
         return self.waves.time.inverse(spectra)

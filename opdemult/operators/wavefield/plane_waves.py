@@ -1,17 +1,21 @@
 """One gather over flat layers as plane waves, each of which reverberates by itself."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.special import j0, y0
 
 from opdemult.core import arrays
 from opdemult.core.arrays import Array
 from opdemult.core.limits import require_memory
+from opdemult.core.spectrum import phasor
 from opdemult.core.windows import ramp
 from opdemult.geometry.sea import Sea
 from opdemult.operators.wavefield.spectra import TimeTransform
 
 FAR_FIELD = (5.0, 30.0)  # The phase k x at which waves begin to have a direction, and how long that takes.
 GRAZING = (0.85, 1.05)  # The squared sines between which waves fade, since the obliquity is singular at one.
+BANDS = 5  # Low frequencies have few waves that travel, so each band is transformed by itself.
 
 
 class PlaneWaves:
@@ -38,28 +42,56 @@ class PlaneWaves:
         # A multiple reaches twice as far as the nodes do, and must not wrap around.
         step = np.pi / (1.1 * self.nodes[-1])
         self.wavenumber = np.arange(0, np.pi / spacing, step)[:, None]
+        real = time.dtype.type().real.dtype
         along = self._measure(self.nodes, spacing) * ramp(self.nodes[-1] - self.nodes, edge)
-        self.onto = (self._outward(self.wavenumber * self.nodes).conj() * along).astype(time.dtype)
+        self.onto = self._outward(self.wavenumber[:, 0], self.nodes, real).conj() * along.astype(real)
         across = self._measure(self.wavenumber[:, 0], step) / (1 if sea.point_source else 2 * np.pi)
-        self.back = (self._outward(distance[:, None] * self.wavenumber.T) * across).astype(time.dtype)
+        self.back = self._outward(distance, self.wavenumber[:, 0], real) * across.astype(real)
         omega = 2 * np.pi * time.frequency - 1e-6j * np.abs(time.frequency).max()
+        # The squared sine of a wave's angle in the water is the product of these two.
+        self._squares = ((self.wavenumber / self.wavenumber[-1]) ** 2).astype(real)
+        self._inverse_squares = ((self.wavenumber[-1] * sea.velocity / omega) ** 2).astype(time.dtype)
         #: The squared sine of each wave's angle in the water.
-        self.sine = ((self.wavenumber * sea.velocity / omega) ** 2).astype(time.dtype)
+        self.sine = self._squares * self._inverse_squares
         #: One for the waves in the band that travel in the water, fading to zero about grazing.
-        travelling = ramp(GRAZING[1] - np.abs(self.sine), GRAZING[1] - GRAZING[0])
-        self.travelling = time.shaped(lambda *_: travelling.T)(time.frequency, self.wavenumber).T.astype(
-            travelling.dtype
-        )
+        self.travelling = ramp(GRAZING[1] - self._squares * np.abs(self._inverse_squares), GRAZING[1] - GRAZING[0])
+        self.travelling *= time.shaped(lambda *_: 1.0)(time.frequency, self.wavenumber).T
+        edges = np.linspace(0, omega.size, min(BANDS, omega.size) + 1).astype(int)
+        counts = (self._squares < GRAZING[1] / np.abs(self._inverse_squares[edges[1:] - 1])).sum(axis=0)
+        self._bands = [(slice(count), slice(*ends)) for count, ends in zip(counts, pairwise(edges))]
 
     def decompose(self, nodes: Array) -> Array:
-        """Return the plane waves of traces at the nodes."""
-        return arrays.constant(self.onto, nodes) @ self.time.forward(nodes)
+        """Return the plane waves of traces at the nodes. Those that do not travel may be left out."""
+        spectra = self.time.forward(nodes)
+        if arrays.is_tensor(nodes):
+            return arrays.constant(self.onto, nodes) @ spectra
+        waves = np.zeros((*nodes.shape[:-2], *self.sine.shape), self.sine.dtype)
+        for rows, band in self._bands:
+            np.matmul(self.onto[rows], spectra[..., band], out=waves[..., rows, band])
+        return waves
 
-    def _outward(self, phase: np.ndarray) -> np.ndarray:
-        standing, quadrature = (
-            (j0(phase), y0(np.maximum(phase, 1))) if self.sea.point_source else (np.cos(phase), np.sin(phase))
+    def compose(self, waves: np.ndarray, traces: np.ndarray | slice = slice(None), power: int = 0) -> np.ndarray:
+        """Return the spectra on some `traces` of travelling waves, times a `power` of their squared sines."""
+        back = self.back[traces] * self._squares.T**power
+        return (
+            np.hstack([back[:, rows] @ waves[rows, band] for rows, band in self._bands]) * self._inverse_squares**power
         )
-        return standing - ramp(phase - FAR_FIELD[0], FAR_FIELD[1]) * (standing + 1j * quadrature) / 2
+
+    def by_angle(self, responses: np.ndarray) -> np.ndarray:
+        """Return the polynomial in the squared sine whose coefficients are these rows of frequencies."""
+        powers = np.arange(len(responses), dtype=self._squares.dtype)
+        coefficients = responses * self._inverse_squares ** powers[:, None]
+        return (self._squares**powers @ coefficients.view(powers.dtype)).view(responses.dtype)
+
+    def _outward(self, first: np.ndarray, second: np.ndarray, real: np.dtype) -> np.ndarray:
+        """Return the kernel at the products of two axes. Far from the source it is asymptotic, which is quicker."""
+        phase, point = np.multiply.outer(first.astype(real), second.astype(real)), self.sea.point_source
+        far, is_near = np.maximum(phase, sum(FAR_FIELD)), phase < sum(FAR_FIELD)
+        kernel = phasor(np.pi / 4 - far + 0.125 / far, (2 * np.pi * far) ** -0.5) if point else phasor(-far, 0.5)
+        near = phase[is_near]
+        standing, quadrature = (j0(near), y0(np.maximum(near, 1))) if point else (np.cos(near), np.sin(near))
+        kernel[is_near] = standing - ramp(near - FAR_FIELD[0], FAR_FIELD[1]) * (standing + 1j * quadrature) / 2
+        return kernel
 
     def _measure(self, axis: np.ndarray, step: float) -> np.ndarray:
         """Return the weights of the trapezoidal rule, with its correction at zero."""

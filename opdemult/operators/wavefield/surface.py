@@ -41,6 +41,10 @@ class Surface:
 
     def __call__(self, frequency: np.ndarray, wavenumber: np.ndarray) -> np.ndarray:
         """Return the factor for a column of frequencies in Hz and a row of wavenumbers in rad/m."""
+        return self.vertical(frequency) * self.sea.obliquity(frequency, wavenumber)
+
+    def vertical(self, frequency: np.ndarray) -> np.ndarray:
+        """Return the factor for waves that travel straight up."""
         factor = -self.dt * np.exp(-2j * np.pi * frequency * self.t0) * self.undoing(frequency)
         if self.sea.point_source:
             # Each leg lacks half an integration and the multiple must lose one, so one is left. See `LineSource`.
@@ -48,7 +52,7 @@ class Surface:
             # At zero frequency it is held to its value at the lowest of the others.
             least = np.abs(1 - delay[1:2]).max(initial=0) * (delay == 1)
             factor *= self.sea.velocity * np.sqrt(np.pi * self.dt * (1 + delay) / (1 - delay + least))
-        return factor * self.sea.obliquity(frequency, wavenumber)
+        return factor
 
     def undoing(self, frequency: np.ndarray) -> np.ndarray:
         """Return the response of the taps and of the wavelet's inverse, for a column of frequencies."""

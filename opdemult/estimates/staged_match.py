@@ -79,6 +79,11 @@ class StagedMatch:
                 _add(filters, self._refinement(data, last, left, terms, prediction.kinds, starts=not filters.any()))
         return match_known(prediction, fit, filters=(*fit.filters, filters), mask=self.mask)
 
+    def level_without(self, product: np.ndarray, fit: Fit) -> float:
+        """Return the level in dB that the data have on the `traces`, less a product through its own filter."""
+        data, last = (each.reshape(-1, self.data.n_samples)[self.traces] for each in (fit.data, fit.primaries))
+        return self.misfit.level(data - _through(self._inverse(data, product, self._lags["product"], last), product))
+
     def _refinement(
         self, data: np.ndarray, last: np.ndarray, left: np.ndarray, terms: list, kinds: Sequence[Kind], starts: bool
     ) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,14 +28,13 @@ from opdemult.geometry.choose_grid import choose_grid
 from opdemult.geometry.sea import Sea
 from opdemult.operators.base import product
 from opdemult.operators.wavefield.prediction import Terms
-from opdemult.schemes.elimination import Fit, eliminate
+from opdemult.schemes.elimination import Fit, Model, eliminate
 from opdemult.schemes.statics import recorded_with
 
 PASSES, BAND = 4, 0.98  # The band is a share of the energy.
 QUICK, PRODUCT = Terms(2, 1, 0), Terms(2, 0, 0)  # The water's terms would make up for a wrong spreading.
 SPREADINGS = ((True, 0.0), (False, 0.0), (True, 1.0), (True, 2.0))  # A point source or not, and a gain: ever flatter.
 SHOTS, FEWEST = 3, 12  # So many shots stand for a line, if they have so many traces.
-DECAY = 0.04  # A power of time. The filters hide most of a wrong spreading, and a line source's leaves about 0.1.
 EARNED = 0.3  # The dB by which each step to a flatter spreading must lower the misfit.
 
 
@@ -55,28 +53,30 @@ def primaries_of(data: Any, fit: Fit, s: SurfaceSettings) -> Any:
 def trial_of_gather(gather: Gather, sea: Sea, spectrum: Spectrum) -> tuple[Fit, SurfaceSettings]:
     """Return a gather's `trial_fit` with the spreading that it shows, which the settings' sea then holds.
 
-    Other spreadings are tried only if the usual one overstates the late multiples, as it does in data with a gain.
+    Each other spreading takes a trial of its own. They are run only if one more pass on this one speaks for them.
     """
     usual = Sea.of(Sea(point_source=True, gain_power=0.0, ghosts=sea.ghosts), **vars(sea))
-    fit, s = trial_fit(gather, usual, spectrum, QUICK)
-    timed = gather.with_t0(gather.t0 - (sea.time_zero or 0))
-    is_line = partial(direct_wave_falls, timed, sea, spectrum.period, point_source=False)
-    if sea.point_source is None and (_overstates_late(timed, fit, s) or is_line()):
+    fit, s, model, match = _trial(gather, usual, spectrum, QUICK)
+    if sea.point_source is not None:
+        return fit, s
+    timed = match.data.with_data(gather.data)
+    if direct_wave_falls(timed, sea, spectrum.period, point_source=False) or _seems_flatter(fit, model, match):
         found = estimate_spreading(gather, sea, spectrum)
         if (found.point_source, found.gain_power) != (usual.point_source, usual.gain_power):
             return trial_fit(gather, found, spectrum, QUICK)
     return fit, s
 
 
-def _overstates_late(gather: Gather, fit: Fit, s: SurfaceSettings) -> bool:
-    """Return whether the noise would fit better if it fell faster with time, or there is none to tell by."""
-    misfit = filter_misfit(gather, gather.live.any(axis=1), s.velocity, s.spectrum.period, 1.5 * s.sea.floor_time)
-    if not fit.noise.any() or not misfit.live.any():
-        return bool(misfit.live.any())
-    late = fit.noise * np.log(np.maximum(gather.time / s.sea.floor_time, 1))
-    tables = np.stack([misfit.sampled(each) for each in (fit.noise, late, fit.primaries)], axis=-1)
-    rows = misfit.weighted(tables, misfit.weight(misfit.power(tables[..., 2]))).reshape(-1, 3)
-    return bool(np.linalg.lstsq(rows[:, :2], rows[:, 2])[0][1] < -DECAY)
+def _seems_flatter(fit: Fit, model: Any, match: StagedMatch) -> bool:
+    """Return whether the product leaves less once the data fall faster, by what a line source lacks of a point's."""
+    if not fit.noise.any():
+        return bool(match.misfit.live.any())
+    seen, levels = match.data, []
+    for power in 0.0, -0.5:
+        gain = (np.maximum(seen.time / match.s.sea.floor_time, 1) ** power).astype(seen.dtype)
+        product = model(fit.primaries * gain, fit.data * gain, count=Terms(1, 0, 0)).terms(match.traces, 0)[0]
+        levels.append(match.level_without(product / gain, fit))
+    return levels[1] < levels[0]
 
 
 def trial_shots(shots: Sequence[tuple[float, Gather]], sea: Sea, spectrum: Spectrum) -> list[tuple[Gather, Sea]]:
@@ -102,6 +102,10 @@ def trial_bubble(trials: list[tuple[Gather, Sea]]) -> np.ndarray:
 
 def trial_fit(data: Any, sea: Sea, spectrum: Spectrum, terms: Terms) -> tuple[Fit, SurfaceSettings]:
     """Return what a few passes in a narrow band make of the data `as_seen`, and their settings."""
+    return _trial(data, sea, spectrum, terms)[:2]
+
+
+def _trial(data: Any, sea: Sea, spectrum: Spectrum, terms: Terms) -> tuple[Fit, SurfaceSettings, Model, StagedMatch]:
     s = replace(_settings(data, sea, spectrum), terms=terms, statics=terms is QUICK and isinstance(data, Gather))
     seen = as_seen(data, s)
     with quietly():
@@ -109,7 +113,7 @@ def trial_fit(data: Any, sea: Sea, spectrum: Spectrum, terms: Terms) -> tuple[Fi
         staged = StagedMatch.of(seen, s, trusted_traces(seen, covered), True, None)
         # Trials of the spreading are judged against each other, which one that gave up would spoil.
         match, even = replace(staged, may_give_up=terms is not PRODUCT), evening(seen, s)
-        return eliminate(Fit(seen.data), model, match, PASSES, even=even), s
+        return eliminate(Fit(seen.data), model, match, PASSES, even=even), s, model, match
 
 
 def estimate_spreading(data: Gather | ShotLine, sea: Sea, spectrum: Spectrum, *shots: tuple[Gather, Sea]) -> Sea:

@@ -73,7 +73,7 @@ def _in_shots(block: ShotLine, period: float) -> np.ndarray:
     models: list[tuple[Windows, np.ndarray]] = []
     for number, shot in enumerate(block):
         samples = shot.recorded.data
-        now, empty = Windows.of(samples, period), ~samples.any(axis=1)
+        now, empty = Windows.of(samples, period), np.asarray(~samples.any(axis=1))
         # A fault of one shot alone parts it from the next, which is still like the one before.
         same = (found for before, found in models if number % RUN and _is_unchanged(now, empty, before, found))
         if (found := next(same, None)) is None:

@@ -128,8 +128,8 @@ class LineConvolution(Operator):
         data = np.zeros(self.dimsd, self.dtype)
         for run in self.runs(self.cells):
             legs, spectra = [self.first_leg(model, tile) for tile in run.shots], self.zeros(run.cells.size)
-            for index, *pair in self.pairs(run):
-                run.shots[index].join(legs[index], *pair, spectra)  # type: ignore[call-arg, arg-type]
+            for index, tile, second, places in self.pairs(run):
+                run.shots[index].join(legs[index], tile, second, places, spectra)
             del legs
             self.back(run).add(self.time.untiled(spectra), data)
         return data

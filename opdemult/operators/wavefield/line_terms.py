@@ -18,6 +18,7 @@ from opdemult.operators.wavefield.prediction import Kind, Terms
 from opdemult.operators.wavefield.spectra import LateralFilter, filtered_legs
 
 WIDEST = 0.9  # The sine of the widest angle at the floor. Beyond it lie few multiples and many nodes.
+Spikes = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class LineTerms:
@@ -37,7 +38,7 @@ class LineTerms:
         self.reach = int(min(max(grid.grid.gap, widest / grid.spacing, 2), grid.reach))
         shapes: list[Kind] = ["correction" if shape else "water" for shape in range(self.shapes)]
         self.kinds: list[Kind] = ["product", *["correction"] * (self.angles - 1), *shapes, *shapes]  # type: ignore[list-item]
-        self._kept: dict[tuple[bytes, bool], tuple[np.ndarray, ...]] = {}
+        self._kept: dict[tuple[bytes, bool], Spikes] = {}
 
     def __call__(self, primaries: np.ndarray, data: np.ndarray) -> "_Prediction":
         """Return the terms. The data are those that the convolution was built with."""
@@ -103,7 +104,7 @@ class LineTerms:
         run_in_blocks(kernel, len(legs), work=10 * len(legs) * NATIVE * len(spikes[0]))
         return legs
 
-    def _spikes(self, tile: Tile, weight: np.ndarray | float) -> tuple[np.ndarray, ...]:
+    def _spikes(self, tile: Tile, weight: np.ndarray | float) -> Spikes:
         """Return the places of a tile's legs that see the floor, the floor's delays, and each shape's size there."""
         time, sea, grid = self.convolution.time, self.convolution.surface.sea, self.convolution.grid.grid
         lag = np.abs(tile.bounces - tile.stations[:, None])

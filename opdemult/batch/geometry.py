@@ -12,8 +12,8 @@ from opdemult.core.errors import warn
 from opdemult.core.shots import Shots
 from opdemult.estimates.near_traces import NEAR, reflection_period
 from opdemult.estimates.offset_check import check_offsets
-from opdemult.estimates.offsets import gross_errors, length_unit
-from opdemult.geometry.sea import WATER_VELOCITY, Sea
+from opdemult.estimates.offsets import gross_errors
+from opdemult.geometry.sea import Sea
 from opdemult.io.decoding import Overrides
 from opdemult.io.fields import HeaderBytes
 from opdemult.io.lines import lines_in
@@ -24,10 +24,8 @@ from opdemult.io.spread import Records
 from opdemult.io.trace_file import TraceFile
 from opdemult.io.writing import require_separate
 from opdemult.processing.binning import with_bins
-from opdemult.processing.offset_correction import OffsetCorrection
 
 CHECKED_SHOTS = 24
-SLIPS = 2, 0.5, 4, 0.25  # Cables are built with spacings that double.
 
 
 def assign_geometry(
@@ -164,15 +162,7 @@ def _distances(records: Records, given: dict[str, Any]) -> tuple[np.ndarray, str
     period, remark = reflection_period(gathers), ""
     if gross_errors(gathers, period, Sea(0.0)).far_end_first:
         distance = records.distances(*cable, last := records.channel.max())
-        gathers = [OffsetCorrection(far_end_first=True).apply(gather._with(headers={})) for gather in gathers]
         remark = f" (by the first breaks, channel {last} is nearest)"
-
-    def fitting(ratio: float) -> int:
-        stretched = (each.with_offset(cable[0] + ratio * (each.offset - cable[0])) for each in gathers)
-        return sum(length_unit(each, period, WATER_VELOCITY) == 1 for each in stretched)
-
-    if not fitting(1) and (ratio := next((each for each in SLIPS if fitting(each) == len(gathers)), None)):
-        warn(f"waves cross the cable as in water only if the channels are {ratio * cable[1]:g} m apart; check that")
     return distance, remark
 
 
@@ -182,7 +172,7 @@ def _warn_of_contradiction(file: TraceFile) -> None:
     try:
         found = replace(check_offsets(line.read(slice(first, first + CHECKED_SHOTS))), other_side=False)
     except ValueError as error:
-        warn(f"{file.name}: {str(error).partition(';')[0]}; check the near offset")
+        warn(f"{file.name}: {str(error).partition(';')[0]}; check the near offset and the spacing")
         return
     if found:
         warn(f"{file.name}: the values that were given are written, but the arrivals show that {found}")

@@ -106,7 +106,10 @@ class NearTraces:
         ends = np.maximum(peaks - round(0.7 * PULSE * width), 1)
         starts = np.minimum((ends + np.searchsorted(t, self.nearest)) // 2, ends - 3 * width).clip(0)
         earlier = np.maximum.accumulate(size)[ends - 1], [size[start:end].max() for start, end in zip(starts, ends)]
-        rise = np.minimum(np.log(size[peaks] / earlier), 3).sum(axis=0) * (t[peaks] > self.hidden_until)
+        rises = np.minimum(np.log(size[peaks] / earlier), 3)
+        # The water is silent, so an event that barely stands out of those before it is a bed under a hidden floor.
+        is_past = t[starts] > self.hidden_until  # Sooner, what comes before it may be the direct wave.
+        rise = (rises.sum(axis=0) - 3 * is_past * np.maximum(2 - rises[1], 0)) * (t[peaks] > self.hidden_until)
         before, at, after = (curved[peaks + step] for step in (-1, 0, 1))  # A gain would make the peaks late.
         shift = (after - before) / np.maximum(4 * at - 2 * before - 2 * after, 1e-12)
         return t[peaks] + self.gather.dt * shift.clip(-1, 1), rise + 1.5 * np.log(size[peaks])

@@ -6,12 +6,12 @@ from functools import cache
 import numpy as np
 
 from opdemult.core import checks
-from opdemult.core.errors import warn
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.line import ShotLine
 from opdemult.core.shots import Shots
+from opdemult.estimates.lateness import Lateness, remedy
 from opdemult.estimates.layback import MOVED, UNKNOWN_DIP, Arrivals, apex_on_line, likeliest_cable
-from opdemult.estimates.near_traces import reflection_period
+from opdemult.estimates.near_traces import NearTraces, reflection_period
 from opdemult.estimates.offsets import gross_errors
 from opdemult.geometry.sea import Sea
 from opdemult.processing.offset_correction import OffsetCorrection
@@ -43,7 +43,7 @@ def check_offsets(
     Raises
     ------
     ValueError
-        If a line's direct wave is too early, and the floor is too shallow to show why. A gather gets a warning.
+        If the direct wave is too early and nothing shows why, or if the channels have another spacing.
 
     Notes
     -----
@@ -53,7 +53,8 @@ def check_offsets(
 
     .. math:: x + \delta = c \, \frac{T^2 - \Delta^2}{2 \Delta} .
 
-    A dip moves the apex too. On a line it is measured between shots, and the apex then shows the cable's side.
+    A dip moves the apex too. On a line it is measured between shots, and the apex then shows the cable's side. Where
+    the witnesses cannot tell a shift from a gun delay, the multiples are predicted under each, and the better is kept.
 
     Examples
     --------
@@ -70,7 +71,7 @@ def check_offsets(
         numbers = np.argsort(data.source_x)[(2 * np.arange(count) + 1) * data.shape[0] // (2 * count)].tolist()
         read = cache(lambda number: line.read(number)[0])
     period = reflection_period(gathers := list(map(read, numbers)))
-    found = replace(gross_errors(gathers, period, sea), shift=shift)
+    found = replace(gross_errors(gathers, period, sea, spacing=offset_shift is None), shift=shift)
     if sea.is_land or any(np.ptp(np.sign(require_offsets(gather))) == 2 for gather in gathers):
         return found
 
@@ -87,13 +88,21 @@ def check_offsets(
         return likeliest_cable(list(shots.values()), apexes, sea.time_zero, leads=leads, moved=moved)
 
     more, other_side = cable(found, MOVED if offset_shift is None else np.inf)
-    if offset_shift is None and np.isnan(more):
-        if not isinstance(data, Gather):
+    if offset_shift is None and not np.nan_to_num(more):
+        shift, zero = _by_multiples([found.apply(each._with(headers={})) for each in gathers], period, sea)
+        if np.isnan(more) and not (shift or zero):
             raise ValueError(f"{EARLY}; {ADVICE}")
-        warn(f"{EARLY}; {ADVICE}")
+        found = replace(found, shift=shift)
     elif offset_shift is None and more:  # The echo is timed better under offsets that are nearly right.
         found = replace(found, shift=round(more + float(np.nan_to_num(cable(replace(found, shift=more), 0)[0])), 1))
     return replace(found, other_side=other_side)
+
+
+def _by_multiples(gathers: list[Gather], period: float, sea: Sea) -> tuple[float, float]:
+    """Return the shift in m, or else the delay in s, under which gathers predict their multiples clearly better."""
+    gathers = [gather.with_t0(gather.t0 - (sea.time_zero or 0)) for gather in gathers]
+    shots = [Lateness.of(each, near) for each in gathers if (near := NearTraces.of(each, period, sea.velocity))]
+    return remedy(shots, 0.0, shift=True, delay=sea.time_zero is None)
 
 
 def _is_cmp(gather: Gather) -> bool:

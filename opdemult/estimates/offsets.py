@@ -19,11 +19,15 @@ STEEPEST = 0.8  # The cosine of the largest dip. Shot up that dip, a reflection'
 SLOWNESS = 1 + WATER_RANGE * np.linspace(-1, 1, 13)  # Trials, as shares of the usual one.
 QUIET = 30.0  # The power of noise is never so many times its mean.
 GUIDED = 1.5  # Not even the guided waves of shallow water are so many times slower than it.
+SLIPS = 2, 1 / 2, 3 / 2, 2 / 3, 3, 1 / 3, 4, 1 / 4  # The ratios between the usual spacings that no dip can mimic.
 MOVEOUT = 2 * PULSE  # The periods of moveout that it takes to tell a velocity.
 
 
-def gross_errors(gathers: list[Gather], period: float, sea: Sea) -> OffsetCorrection:
-    """Return the unit and the order of channels that most of some gathers show. `period` is the dominant one in s."""
+def gross_errors(gathers: list[Gather], period: float, sea: Sea, *, spacing: bool = False) -> OffsetCorrection:
+    """Return the unit and the order of channels that most of some gathers show. `period` is the dominant one in s.
+
+    A wrong `spacing` is refused, since the arrivals show it only roughly, and not whether the shots share it.
+    """
     spreads = [traces for gather in gathers if (traces := NearTraces.of(gather, period, sea.velocity, None))]
     found = OffsetCorrection(far_end_first=2 * sum(map(runs_backwards, spreads)) > len(spreads))
     units: list[float] = []
@@ -32,9 +36,17 @@ def gross_errors(gathers: list[Gather], period: float, sea: Sea) -> OffsetCorrec
         if (unit := length_unit(gather, period, sea.velocity)) == 1:
             return found
         units += [unit] if unit else []
-    return (
-        replace(found, unit=float(np.quantile(units, 0.5, method="lower"))) if 3 * len(units) > len(spreads) else found
-    )
+    if 3 * len(units) > len(spreads):
+        return replace(found, unit=float(np.quantile(units, 0.5, method="lower")))
+    tried = spreads * (spacing and not sea.is_land)
+    ratios = [spacing_ratio(found.apply(each.gather._with(headers={})), period, sea.velocity) for each in tried]
+    if ratios and (ratio := sorted(each or 1 for each in ratios)[len(ratios) // 2]) != 1:
+        raise ValueError(
+            f"waves cross the cable as in water only if the channels are about {ratio:.2g} times as far apart as "
+            "stated; assign the true spacing with opdemult geometry --channel-spacing, or give offset_shift=0 "
+            "(--offset-shift 0) if the offsets are right"
+        )
+    return found
 
 
 def require_plausible(gathers: list[Gather], period: float, sea: Sea) -> None:
@@ -84,27 +96,47 @@ def length_unit(gather: Gather, period: float, velocity: float) -> float | None:
     if (stated := NearTraces.of(gather, period, velocity, None)) is None or len(stated.offset) < TRACES:
         return None
     onset = np.array(list(first_breaks(stated)))
-    for unit in UNITS:
-        traces = replace(stated, velocity=velocity / unit)
-        near = NearTraces(traces.gather[: 2 * NEAR], period, traces.velocity)
-        x, delay = traces.offset[:, None] / traces.velocity * SLOWNESS, near.direct_wave()[0]
-        direct = _is_followed(traces, onset, delay + near.nearest + np.abs(x) - np.abs(x[0]))
-        if direct and unit == 1:
-            return unit
-        direct &= abs(delay) < PULSE * period  # A head wave is as straight, but late.
-        times, odds = near.arrivals
-        peak = max(times[odds.argmax()], near.nearest) if odds.max(initial=0) > 0 else near.nearest
-        vertical = np.sqrt(peak**2 - near.nearest**2)
-        curves = plane_floor(x[:, None, ::2], vertical, FINE_DIPS[15:-15, None]).reshape(len(x), -1)
-        floor = vertical > 0 and _is_followed(traces, onset, peak + curves - curves[0])
-        if floor and unit == 1:
-            return unit
-        if direct or floor:
-            lags = np.abs(near.lags - vertical) < PULSE * period if floor else slice(None)
-            is_water = (direct and floor) or near.echoes[lags].max() > CLEAR * (1 if floor else 2)
-            if is_water and not _has_slower_waves(traces, vertical * floor):
-                return unit
+    return next(
+        (unit for unit in UNITS if _is_water(replace(stated, velocity=velocity / unit), onset, unit == 1)), None
+    )
+
+
+def spacing_ratio(gather: Gather, period: float, velocity: float) -> float | None:
+    """Return the factor on the distances between channels under which waves cross them as in water, or None."""
+    if (stated := NearTraces.of(gather, period, velocity, None)) is None or len(stated.offset) < TRACES:
+        return None
+    if not np.ptp(np.abs(stated.offset[:TRACES])):
+        return None
+    onset, nearest = np.array(list(first_breaks(stated))), np.sign(stated.offset) * abs(stated.offset[0])
+    crossing = np.abs(stated.offset[:TRACES]) / velocity
+    is_cut = stated.start > stated.nearest  # The edge of a mute has a slope of its own.
+    if is_cut or np.abs(np.polyfit(crossing, onset[:, :TRACES].T, 1)[0] - 1).min() < 0.2:
+        return None
+    for ratio in SLIPS:
+        spaced = stated.gather.with_offset(nearest + ratio * (stated.offset - nearest))
+        if _is_water(replace(stated, gather=spaced), onset, False):
+            return ratio
     return None
+
+
+def _is_water(traces: NearTraces, onset: np.ndarray, is_stated: bool) -> bool:
+    """Say whether the direct wave or the floor crosses the traces as in water. What `is_stated` needs less evidence."""
+    near, period = replace(traces, gather=traces.gather[: 2 * NEAR]), traces.period
+    x, delay = traces.offset[:, None] / traces.velocity * SLOWNESS, near.direct_wave()[0]
+    direct = _is_followed(traces, onset, delay + near.nearest + np.abs(x) - np.abs(x[0]))
+    if direct and is_stated:
+        return True
+    direct &= abs(delay) < PULSE * period  # A head wave is as straight, but late.
+    times, odds = near.arrivals
+    peak = max(times[odds.argmax()], near.nearest) if odds.max(initial=0) > 0 else near.nearest
+    vertical = np.sqrt(peak**2 - near.nearest**2)
+    curves = plane_floor(x[:, None, ::2], vertical, FINE_DIPS[15:-15, None]).reshape(len(x), -1)
+    floor = vertical > 0 and _is_followed(traces, onset, peak + curves - curves[0])
+    if is_stated or not (direct or floor):
+        return bool(floor)
+    lags = np.abs(near.lags - vertical) < PULSE * period if floor else slice(None)
+    is_water = (direct and floor) or near.echoes[lags].max() > CLEAR * (1 if floor else 2)
+    return bool(is_water and not _has_slower_waves(traces, vertical * floor))
 
 
 def _has_slower_waves(traces: NearTraces, vertical: float) -> bool:

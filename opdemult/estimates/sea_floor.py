@@ -13,6 +13,7 @@ from opdemult.core.gather import Gather
 from opdemult.core.line import ShotLine, usual_step
 from opdemult.core.shots import Shots
 from opdemult.estimates.floor import is_guess, likeliest_times, reflection_peak, wavelet_delay
+from opdemult.estimates.lateness import Lateness, remedy
 from opdemult.estimates.near_traces import NearTraces, reflection_period
 from opdemult.estimates.offsets import require_plausible
 from opdemult.estimates.water import firing_time, is_marine, retimed, water_velocity
@@ -42,6 +43,8 @@ def estimate_water(data: Gather | ShotLine | Shots, sea: Sea, *, marine: bool = 
     if sea.is_land or not pairs:
         return Sea.of(unknown, **vars(sea))
     zero = _agreed([firing_time(near) for _, near in pairs]) if sea.time_zero is None else sea.time_zero
+    if sea.time_zero is None and not zero:  # A delay of a period or two shows only in the multiples.
+        zero = remedy([Lateness.of(*pair) for pair in pairs], zero, shift=False, delay=True)[1]
     shots = [retimed(near, zero) for _, near in pairs]
     whole = [retimed(NearTraces.of(gather, period, sea.velocity, None) or near, zero) for gather, near in pairs]
     times = [likeliest_times([near], np.zeros(1))[0] for near in shots]

@@ -85,8 +85,8 @@ def estimate_shot_statics(shots: Shots, grid: LineGrid, sea: Sea, period: float)
     for run in np.split(alive, np.flatnonzero(np.isnan(steps[first[alive]]).any(axis=1))):
         if run.size >= FEWEST:
             sums = np.r_[[[0, 0]], steps[first[run[1:]]].cumsum(axis=0)]
-            differences = _differences(x[run])
-            gain[run], delay[run] = (_scatter(differences, differences @ each) for each in sums.T)
+            differences = divided_differences(x[run])
+            gain[run], delay[run] = (white_part(differences, differences @ each) for each in sums.T)
     return ShotStatics(x, np.exp(gain), delay, np.exp(_sensitivity(shots.sample(SAMPLED), sea, period)))
 
 
@@ -100,7 +100,7 @@ def _sensitivity(line: ShotLine, sea: Sea, period: float) -> np.ndarray:
     channels = channels[np.unique(offset[channels], return_index=True)[1]]
     if channels.size < FEWEST:
         return found
-    differences, times = _differences(offset[channels]), np.s_[round(width / 2) :: max(round(width), 1)]
+    differences, times = divided_differences(offset[channels]), np.s_[round(width / 2) :: max(round(width), 1)]
     rough = []
     for shot, x in zip(line, line.source_x):
         # Differences in time leave out the swell.
@@ -119,7 +119,7 @@ def _sensitivity(line: ShotLine, sea: Sea, period: float) -> np.ndarray:
         )
         weight = known / (doubt + 0.1 * np.median(doubt[known] if known.any() else 0) + 1e-12)
         common = (weight * each).sum(axis=1, keepdims=True) / np.maximum(weight.sum(axis=1, keepdims=True), 1e-30)
-    found[channels] = _scatter(differences, common[:, 0])
+    found[channels] = white_part(differences, common[:, 0])
     return found
 
 
@@ -158,7 +158,7 @@ def _at_lags(first: np.ndarray, second: np.ndarray) -> tuple[tuple[np.ndarray, n
     return (first[:, :-1], second[:, 1:]), (first[:, 1:], second[:, :-1]), (first, second)
 
 
-def _differences(position: np.ndarray) -> scipy.sparse.csr_array:
+def divided_differences(position: np.ndarray) -> scipy.sparse.csr_array:
     """Return the divided differences that a smooth trend lacks, at rising positions."""
     x, differences = position / np.median(np.diff(position)), scipy.sparse.eye_array(position.size, format="csr")
     for order in range(1, ORDER + 1):
@@ -166,7 +166,7 @@ def _differences(position: np.ndarray) -> scipy.sparse.csr_array:
     return differences
 
 
-def _scatter(differences: scipy.sparse.csr_array, rough: np.ndarray) -> np.ndarray:
+def white_part(differences: scipy.sparse.csr_array, rough: np.ndarray) -> np.ndarray:
     """Return the white part of a smooth trend plus white noise with these differences, in the likeliest proportion."""
     square = differences @ differences.T
     bands = np.array([np.pad(square.diagonal(k), (k, 0)) for k in range(ORDER, -1, -1)])

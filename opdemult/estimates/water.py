@@ -11,6 +11,7 @@ from opdemult.geometry.sea import WATER_RANGE, WATER_VELOCITY, Sea
 
 PRECRITICAL = 0.6  # The sine of the widest angle at which a floor reflects with no change of phase.
 SILENT = 0.2  # Of the strongest arrival in the next trip through the water.
+BEYOND_CHANCE = 5.0  # The deviations that no echo reaches by chance, among all the lags of a record.
 COHERENT = 0.85  # The semblance of a direct wave.
 
 
@@ -23,7 +24,8 @@ def firing_time(near: NearTraces) -> float:
     """Return when the gun fired, in s: zero, unless the direct wave or the floor's echo clearly say otherwise."""
     (delay, semblance), (times, odds), lead = near.direct_wave(), near.arrivals, PEAK[0] * near.period
     trials = {0.0: 0.0}  # Each with its logarithmic odds. Up to a pulse late, a shallow floor would look the same.
-    if semblance > COHERENT and near.start < near.nearest:  # Behind a mute, a bubble would pass for the direct wave.
+    is_off = abs(delay - lead) > 2 * PEAK[1] * near.period  # Wavelets differ by that much in when they peak.
+    if semblance > COHERENT and is_off and near.start < near.nearest:  # Behind a mute, a bubble would pass for it.
         trials[delay - lead] = min(abs(delay - lead) / near.period - PULSE - 1, 1)
     if odds.max(initial=0) > CLEAR:
         late = times[odds.argmax()] - lead - np.hypot(near.lags[near.echoes.argmax()], near.nearest)
@@ -43,7 +45,7 @@ def _moveout_odds(near: NearTraces, peak: float, zero: float) -> float:
 def is_marine(traces: NearTraces, near: NearTraces, vertical: float) -> bool:
     """Return whether the headers, the direct wave, the echoes or the moveout of the strongest arrivals show water."""
     delay, semblance = near.direct_wave()
-    if header_time(near) or _echoes_from_a_floor(near, vertical):
+    if header_time(near) or _echoes_from_a_floor(traces, near, vertical):
         return True
     if semblance > COHERENT and abs(delay) < PULSE * near.period:
         return True
@@ -58,13 +60,15 @@ def is_marine(traces: NearTraces, near: NearTraces, vertical: float) -> bool:
     return bool(mean[is_water].max() > max(0.9 * mean[~is_water].max(), 0.5))
 
 
-def _echoes_from_a_floor(near: NearTraces, vertical: float) -> bool:
+def _echoes_from_a_floor(traces: NearTraces, near: NearTraces, vertical: float) -> bool:
     """Return whether there are clear echoes. Cyclic beds have some too, but are silent where the floor would be."""
     echo, arrival = np.interp(vertical, near.lags, near.echoes), np.hypot(vertical, near.nearest)
-    if arrival < near.gather.t0:  # Only at sea is the recording delayed so long.
-        return bool(echo > 2 * CLEAR)
+    # Where a mute or a late start cuts the floor off, its moveout has no say, and the echoes must decide alone.
+    begins = traces.gather.time[traces.gather.live.argmax(axis=1)]
+    is_cut = np.mean(begins > np.hypot(vertical, traces.offset / near.velocity)) > 0.5
     size = np.abs(near.along(arrival + np.arange(0, vertical + near.period, near.period / 8)[None]))[0]
-    return bool(echo > 3 * CLEAR and (arrival < near.hidden_until or size[:8].max() > SILENT * size.max()))
+    is_there = arrival < near.hidden_until or size[:8].max() > SILENT * size.max()
+    return bool(echo > (BEYOND_CHANCE if is_cut else 3 * CLEAR) and is_there)
 
 
 def water_velocity(traces: NearTraces, near: NearTraces, vertical: float) -> float:
@@ -80,8 +84,9 @@ def water_velocity(traces: NearTraces, near: NearTraces, vertical: float) -> flo
         curves = plane_floor(traces.offset[:count, None, None] / speeds, vertical, dips)
         # On one side of a shot, a dip can stand in for a change of velocity, so it must earn its place.
         odds += (traces.curve_odds(peak + curves - curves[0]) - 2 * np.log1p(np.abs(dips) / 0.003)).max(axis=0)
-    if semblance > COHERENT and abs(delay) < PULSE * near.period:
-        x = np.abs(near.offset[:NEAR, None]) / speeds
+    x = np.abs(near.offset[:NEAR, None]) / speeds
+    x = x[(np.hypot(vertical, x) - x).min(axis=1) > near.period]  # A floor that follows sooner would bend its phase.
+    if semblance > COHERENT and abs(delay) < PULSE * near.period and 2 * len(x) >= NEAR:
         odds += near.curve_odds(delay + near.nearest + x - x[0])
     return float(speeds[odds.argmax()])
 

@@ -74,7 +74,7 @@ def test_the_first_breaks_say_which_channel_is_nearest(cli):
 def test_a_wrong_channel_spacing_is_named(cli):
     raw()
     said = cli("geometry raw.sgy out.sgy --near-offset 100 --channel-spacing 12.5 --shot-spacing 25")[1]
-    assert "only if the channels are 25 m apart" in said
+    assert "only if the channels are about 2 times as far apart" in said
 
 
 def test_auxiliary_channels_are_not_counted(cli):

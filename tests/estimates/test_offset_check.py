@@ -53,6 +53,23 @@ def test_an_early_direct_wave_in_shallow_water_needs_the_user():
     assert not check_offsets(line)
 
 
+@pytest.mark.parametrize(("depth", "shift"), [(80, 55), (80, -55)])
+def test_the_multiples_tell_a_layback_from_a_gun_delay(depth, shift):
+    shot = od.synthetic.crowded_gather(100 + 25.0 * np.arange(40), water_depth=depth, n_samples=400)[0]
+    shot = shot.with_t0(0.008)  # An air gun's wavelet peaks after its arrival.
+    assert not check_offsets(shot)
+    assert check_offsets(shot.with_offset(shot.offset - shift)).shift == pytest.approx(shift, abs=12)
+
+
+@pytest.mark.parametrize("ratio", [0.5, 2])
+def test_a_wrong_channel_spacing_is_refused(ratio):
+    shot = streamer_line(1)[0]
+    wrong = shot.with_offset(OFFSET[0] + (OFFSET - OFFSET[0]) / ratio)
+    with pytest.raises(ValueError, match=f"about {ratio} times as far apart"):
+        od.demultiple(wrong)
+    assert not check_offsets(wrong, offset_shift=0)
+
+
 def test_hard_rock_is_not_water_in_feet():
     x, time = 50 + 25.0 * np.arange(60), 0.004 * np.arange(400)
     rock = ricker(time - 0.01 - x[:, None] / 4900) + 3 * ricker(time - 0.01 - x[:, None] / 2500)

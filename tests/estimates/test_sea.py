@@ -82,6 +82,24 @@ def test_shots_with_an_earlier_event_follow_their_neighbours():
     assert depth_error(line.with_data(data, live=True), 3) < 2
 
 
+def shallow(**options):
+    return od.synthetic.crowded_gather(75 + 25.0 * np.arange(40), water_depth=60, n_samples=400, **options)[0]
+
+
+def test_a_muted_floor_is_no_land():
+    gather = shallow()
+    muted = gather.with_data(gather.data * (kept := gather.time > gather.offset[:, None] / 950), live=kept)
+    assert od.processing.estimate_sea(muted, sea=FIELD).water_depth == pytest.approx(60, abs=3)
+
+
+@pytest.mark.parametrize("samples", [0, 9])
+def test_a_short_gun_delay_shows_in_shallow_water(samples):
+    gather = shallow()
+    sea = od.processing.estimate_sea(gather.with_t0(samples * gather.dt), sea=FIELD)
+    assert sea.time_zero == pytest.approx(samples * gather.dt, abs=0.01 * bool(samples))
+    assert sea.water_depth == pytest.approx(60, abs=3)
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_floor_just_behind_a_strong_direct_wave_is_believed():
     raw = od.synthetic.raw_line(n_shots=6, n_channels=12, n_samples=150, near_offset=50, water_depth=150)

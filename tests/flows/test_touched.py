@@ -99,8 +99,9 @@ def test_other_data_show_no_gain():
         assert od.processing.edit_traces(gather).gain is None
 
 
-def test_statics_of_a_sixth_of_a_period_cost_little_and_stay():
-    shifts = 0.005 * np.random.default_rng(0).standard_normal(40)
+@pytest.mark.parametrize("size", [0.005, 0.009])
+def test_statics_cost_little_and_stay(size):
+    shifts = size * np.random.default_rng(0).standard_normal(40)
     gather, primaries = (each.with_data(late(each.data, shifts)) for each in earth()[:2])
     assert score(primaries, od.demultiple(gather).signal) > plain() - 3
 

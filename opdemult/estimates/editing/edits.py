@@ -187,7 +187,7 @@ def edit_traces(data: Gather | ShotLine | Shots, *, keep: ArrayLike = False, gai
         found, levels = find_gain(data if isinstance(data, Gather) else Shots.of(data))
         edits = Edits(data, faults, found, levels.read() if isinstance(data, ShotLine) and levels else levels)
     data = edits.data
-    every = gather_faults(data, swell=True) if isinstance(data, Gather) else line_faults(Shots.of(data))
+    every = gather_faults(data, alone=True) if isinstance(data, Gather) else line_faults(Shots.of(data))
     if edits.levels is None and (every["hum"] | every["swell"]).mean() > 0.5:  # A steady tone looks like AGC.
         edits = replace(edits, gain=None)
     return replace(edits, faults=np.where(keep, faults, every))

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from opdemult.estimates.editing.neighbours import AROUND, Neighbours, around, in_band
+from opdemult.estimates.shot_statics import divided_differences, white_part
+from opdemult.geometry.arrivals import PULSE
 from opdemult.operators.moveout.resampling import Resampling
 
 FAULTS = np.dtype(
@@ -28,17 +30,23 @@ def no_faults(shape: tuple[int, ...] | int) -> np.ndarray:
     return faults
 
 
-def find_faults(traces: np.ndarray, live: np.ndarray, distance: np.ndarray, period: float) -> np.ndarray:
-    """Return the faults of traces that lie in a row. The `period` and the delays are in samples."""
+def find_faults(
+    traces: np.ndarray, live: np.ndarray, distance: np.ndarray, period: float, statics: bool = False
+) -> np.ndarray:
+    """Return the faults of traces in a row, and perhaps large `statics`. The `period` and the delays are in samples."""
     faults = no_faults(len(traces))
     faults["empty"] = faults["dead"] = ~traces.any(axis=1)
     if (rows := np.flatnonzero(~faults["dead"])).size < FEWEST or traces.shape[1] < 8 * period:
         return faults
     samples, step = in_band(traces, period)
     everyone = Neighbours(samples, live[:, ::step], distance, period / step)
+    some = _without(everyone, faults[rows], rows, step)
+    if statics and (found := _statics(some)).any():
+        faults["delay"][rows] = step * found
+    least = 0 if faults["delay"].any() else LATER * period
     # A bad trace spoils the links around it, so the rest are linked again once it is left out or put right.
-    for _ in range(ROUNDS):
-        some = _without(everyone, faults[rows], rows, step)
+    for turn in range(ROUNDS):
+        some = _without(everyone, faults[rows], rows, step) if turn or not least else some
         dead, noisy, gain = _by_strength(some)
         sign, delay = _by_timing(some)
         if (dead | noisy).any():
@@ -52,11 +60,26 @@ def find_faults(traces: np.ndarray, live: np.ndarray, distance: np.ndarray, peri
             break
         if (rows := np.flatnonzero(~faults["dead"] & ~faults["noisy"])).size < FEWEST:
             break
-    faults["delay"] *= np.abs(faults["delay"]) > LATER * period
+    faults["delay"] *= np.abs(faults["delay"]) > least
     faults["gain"] = np.where(
         np.abs(np.log(np.abs(faults["gain"]))) > STRONGER, faults["gain"], np.sign(faults["gain"])
     )
     return faults
+
+
+def _statics(some: Neighbours) -> np.ndarray:
+    """Return the part of the delays that is rough along the row, where it is large. The fits find the smooth rest."""
+    rows, faults, moved = np.arange(len(some.traces)), no_faults(len(some.traces)), some
+    if np.median(np.abs(some.links.delay)) < LATER / 2 * some.period or np.median(some.links.delayed) < ALIKE:
+        return faults["delay"]
+    differences = divided_differences(1.0 * rows)
+    # The statics bend the slopes along which they are measured, less in each round.
+    for _ in range(ROUNDS):
+        steps = moved.links.delay * (np.abs(moved.links.delay) < PULSE * some.period)
+        faults["delay"] = white_part(differences, differences @ (faults["delay"] + np.r_[0, steps.cumsum()]))
+        moved = _without(some, faults, rows, 1)
+    before, after = (1 - each.links.plain.mean() for each in (some, moved))
+    return faults["delay"] * (after < CLEAR * before)
 
 
 def _without(everyone: Neighbours, faults: np.ndarray, rows: np.ndarray, step: int) -> Neighbours:

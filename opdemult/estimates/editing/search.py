@@ -19,13 +19,14 @@ from opdemult.estimates.near_traces import reflection_period
 CHANNELS = 7  # They vote on each shot. What the earth does shows at another shot on each of them.
 
 
-def gather_faults(gather: Gather, swell: bool = False) -> np.ndarray:
-    """Return the faults of each trace, with delays in s. A line has a step of its own for `swell`."""
+def gather_faults(gather: Gather, alone: bool = False) -> np.ndarray:
+    """Return the faults of each trace, with delays in s. Unless it is `alone`, its line sees to swell and statics."""
     hum, faults = find_hum(gather.recorded.data, gather.live, gather.dt), no_faults(gather.n_traces)
     (rows, offset), gather = side_by_side(gather), gather.with_data(gather.recorded.data - hum)
-    gather = gather.with_data(gather.data - (low := swell_of(gather) if swell else 0 * hum))
+    gather = gather.with_data(gather.data - (low := swell_of(gather) if alone else 0 * hum))
     period = reflection_period([gather.with_offset(offset)]) / gather.dt
-    faults[rows] = find_faults(gather.data[rows], gather.live[rows], np.abs(offset[rows]), period)
+    statics = alone and offset is gather.offset  # Along a section, they could not be told from the structure.
+    faults[rows] = find_faults(gather.data[rows], gather.live[rows], np.abs(offset[rows]), period, statics)
     faults["delay"] *= gather.dt
     faults["hum"], faults["swell"] = hum.any(axis=1), low.any(axis=1)
     return faults

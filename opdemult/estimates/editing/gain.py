@@ -20,7 +20,8 @@ from opdemult.geometry.sea import WATER_VELOCITY
 
 FEWEST = 12  # Fewer traces may be alike by chance.
 EQUAL = 1e-3  # Balanced traces differ by less in size, even in 16 bits.
-SILENT = 1e-10  # Of the peak power. It keeps a silence between the events of a model from counting.
+SILENT = 1e-10  # Of the peak power
+FILLED = 0.005  # After AGC, the usual sample has a larger share of the peak.
 PARTS, LEVEL = 4, 0.2  # After AGC, so many parts of each trace usually differ by less in logarithmic size.
 
 
@@ -60,8 +61,10 @@ def find_gain(data: Gather | Shots) -> tuple[Gain | None, Any]:
     if rows.size < FEWEST:
         return None, None
     traces, live = gather.recorded.data[rows], gather.live[rows]
-    is_agc = _is_level(traces, live) and shows_agc(traces)
-    if not (is_agc or _are_balanced(traces, live)):
+    # A model of a few events in silence has equal traces without any gain.
+    usual = np.median(np.abs(traces[:, ::7][live[:, ::7]])) / np.abs(traces).max() if live[:, ::7].any() else 0
+    is_agc = usual > FILLED and _is_level(traces, live) and shows_agc(traces)
+    if not (is_agc or (usual**2 > SILENT and _are_balanced(traces, live))):
         return None, None
     if (gain := Gain(is_agc, exact_window(traces, live) if is_agc else None)).is_lost:
         return gain, None
@@ -82,8 +85,7 @@ def _is_level(traces: np.ndarray, live: np.ndarray) -> bool:
 def _are_balanced(traces: np.ndarray, live: np.ndarray) -> bool:
     size, count = np.abs(traces / np.abs(traces).max()), live.sum(axis=1)
     peak, total, energy = size.max(axis=1), size.sum(axis=1), (size**2).sum(axis=1)
-    # Traces that are alike in every measure, as those of a simple model are, need no balancing to be so.
-    is_model = _are_equal(energy / total**2, 10)
+    is_model = _are_equal(energy / total**2, 10)  # Traces that are alike in every measure need no balancing for it.
     return not is_model and any(map(_are_equal, (peak, total, energy, total / count, energy / count)))
 
 

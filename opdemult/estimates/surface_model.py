@@ -100,7 +100,9 @@ def evening(data: Any, s: SurfaceSettings) -> Even | None:
     if s.statics is not True:
         return None
     misfit = flat_misfit(data, s.velocity, s.spectrum.period, STATICS_TERMS)
-    return partial(evened, misfit=misfit, period=s.spectrum.period / data.dt, at_sea=True)
+    # Statics that were found between neighbours leave a smooth rest, as a weathered layer does.
+    at_sea = not np.ptp(data.headers.get("tstat", 0))
+    return partial(evened, misfit=misfit, period=s.spectrum.period / data.dt, at_sea=at_sea)
 
 
 def from_trial(trial: Fit, data: Gather, s: SurfaceSettings) -> Fit:

@@ -69,6 +69,8 @@ class Edits:
     def data(self) -> Any:
         """What methods should work on. Dead and noisy traces are not live, and the rest are without their faults."""
         data = self._each_block(_repaired) if self.changes else self.recorded
+        if isinstance(data, Gather) and self.faults["delay"].astype(bool).mean() > 0.5:
+            data = data.with_headers(tstat=data.headers.get("tstat", 0) - 1e3 * self.faults["delay"])
         return data._with(is_edited=True)
 
     def restore(self, result: Any, *, denoise: bool = True) -> Any:
@@ -89,7 +91,8 @@ class Edits:
             require_same_sampling("result", result, self.recorded)
         if not self.changes:
             return result._with(is_edited=self.recorded.is_edited)
-        return self._each_block(partial(_restored, denoise=denoise), result)._with(headers=result.headers)
+        headers = (self.recorded if isinstance(result, Gather) else result).headers  # A line may have been binned.
+        return self._each_block(partial(_restored, denoise=denoise), result)._with(headers=headers)
 
     def warn(self) -> None:
         """Name the bad traces in a `QualityWarning`, if any had to be put right or left out."""

@@ -9,6 +9,8 @@ import opdemult as od
 from opdemult.core.spectrum import Spectrum
 from opdemult.estimates.blend import share_of_second
 from opdemult.estimates.peg_leg_floor import floor_from_peg_legs
+from opdemult.flows.line_radon import WORTH, Moveout
+from opdemult.flows.options import Options
 from tests.helpers import snr
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*alias:opdemult.QualityWarning")
@@ -57,3 +59,17 @@ def test_peg_legs_straighten_a_floor_that_lies_in_the_gap():
     wrong = od.Sea((x, true + 3 * np.sin(x / 70)), 1500, 0, False)
     found = floor_from_peg_legs(od.Shots(line), wrong, Spectrum.of(line.data, line.dt))
     assert np.std((found.floor(x) - true)[10:-5]) < 0.5 * np.std(wrong.floor(x) - true)
+
+
+def test_radon_is_worth_its_time_only_where_a_prediction_has_left_multiples():
+    offset, shots = 100 + 50.0 * np.arange(32), 25.0 * np.arange(34)
+    gather, primaries, velocity = od.synthetic.crowded_gather(offset, water_depth=300, n_samples=400, band=(8, 35))
+
+    def line(left):
+        data = [(primaries + left * (gather - primaries)).data] * shots.size
+        return od.Shots(od.ShotLine(data, dt=gather.dt, source_x=shots, receiver_x=shots[:, None] - offset))
+
+    done = Options(velocity=velocity, predict="srme", bubble=[1], water_velocity=1500, time_zero=0)
+    radon = Moveout.of(done, {1: 300.0}, is_flat=False)
+    good, poor = (radon.most_taken(line(left), line(1), od.Sea(300, 1500, 0)) for left in (0.01, 0.7))
+    assert good < WORTH < poor

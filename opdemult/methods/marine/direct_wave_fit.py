@@ -19,11 +19,12 @@ from opdemult.geometry.sea import WATER_RANGE
 PASSES = 3
 FREEDOM = 0.3  # How far a trace's amplitude, phase and shape may be from the trend.
 APERTURE = 10.0  # Wavelengths of the cable that are stacked under the reflections.
-FEWEST_TRACES = 8  # In any stack.
+FEWEST_TRACES = 8  # In a stack that is read sample by sample.
 FEW = 6  # The shots that give the velocity and the first pulse.
 FAINT = 0.05  # Of its peak. A pulse starts there.
 SHOWN = 0.25  # The share of the wave's energy that must come before the floor, for a trace to count.
 DOUBT = 0.5  # The standard errors that a change of the wavelet must exceed.
+ECHOES = 0.3, 1.0  # How far the bubble, and its echo of itself, may be from what the reflections show.
 MARGIN = 16  # Samples beyond each end of a piece of trace, over which it fades for a shift.
 
 
@@ -78,11 +79,24 @@ class DirectWaveFit:
         onset = LEAD - np.argmax(np.abs(pulse) > FAINT * np.abs(pulse).max()) / samples
         fit = replace(fit, velocity=fit.velocity / (1 + slower * (not speeds)), onset=float(onset))
         mean = fit.mean([fit.align(*each) for each in design])
-        known = np.convolve(pulse, bubble)
         widest = 1.2 * float(
             np.median([np.sqrt(np.abs((fit.velocity * t) ** 2 - s.distance**2)).min() for s, t in shots])
         )
-        return fit, fit.wavelet(mean, np.pad(known, (0, self._size))[: self._size], widest)[0]
+        return fit, fit.wavelet(mean, fit._with_bubble(mean, pulse, bubble, widest), widest)[0]
+
+    def _with_bubble(self, mean: Aligned, pulse: np.ndarray, bubble: np.ndarray, widest: float) -> np.ndarray:
+        """Return the pulse with its echoes, as strong as the stack shows them: those of reflections are damped."""
+        terms, echoes = [np.pad(pulse, (0, self._size))[: self._size]], np.r_[0, bubble[1:]]
+        for _ in ECHOES:
+            terms.append(np.convolve(terms[-1], echoes)[: self._size])
+        known, changes = terms[0] + terms[1], np.array(terms[1:]) * np.array(ECHOES)[:, None]
+        if not changes.any():
+            return known
+        stack, precision, _ = self._under_reflections(mean, self.wavelet(mean, known)[1][:, 0], widest)
+        seen = self._low_passed(changes)
+        weighted = seen * precision / (self.period / self.dt / 2)  # Samples within half a period are not independent.
+        right = weighted @ (stack - self._low_passed(known))
+        return known + np.linalg.solve(weighted @ seen.T + np.eye(len(seen)), right) @ changes
 
     def wave(self, shot: Gather, floor_time: np.ndarray, usual: np.ndarray) -> np.ndarray:
         """Return the direct wave of one shot. Only the water above the floor is read, since nothing else counts."""
@@ -165,7 +179,8 @@ class DirectWaveFit:
             rest = (local_power(traces - wave, width) if turn else refractions) + power * (1 - shot.quiet + 1e-3)
             weight = shot.live * shot.quiet * shown[:, None] / (rest + precursor + 1e-8 * power.max() + 1e-30)
             if turn:
-                tail, trust = self._under_reflections(shot, amplitude, widest) if widest else (0.0, 0.0)
+                tail, trust, is_long = self._under_reflections(shot, amplitude, widest) if widest else (0.0, 0.0, 0)
+                trust = trust * is_long
                 precision = amplitude**2 @ weight + trust + 1e-100
                 change = (
                     amplitude @ (weight * (traces - amplitude[:, None] * seen)) + trust * (tail - seen)
@@ -178,8 +193,8 @@ class DirectWaveFit:
             wave = taps @ basis[:, : seen.size]
         return wavelet, taps, basis
 
-    def _under_reflections(self, shot: Aligned, amplitude: np.ndarray, widest: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the wavelet from a tapered stack, in which crossing events cancel, and the inverse of its variance.
+    def _under_reflections(self, shot: Aligned, amplitude: np.ndarray, widest: float) -> tuple[Any, ...]:
+        """Return the wavelet from a tapered stack, the inverse of its variance, and whether crossing events cancel.
 
         The variance is judged from a second stack, which leans on the farther traces. Beyond the `widest` offset in m
         the floor's reflection runs along the direct wave, and would stack as well.
@@ -192,13 +207,17 @@ class DirectWaveFit:
         size, stacks = np.abs(amplitude[order]), []
         for weight in taper * size, taper * np.abs(amplitude).max() * (x - x[0] + step) / span:
             stacks.append(weight @ shot.traces[order] / ((weight * size) @ shot.live[order] + 1e-30))
-        # A bubble is of lower frequency than the first pulse, and above it the reflections may be aliased.
-        low_pass = 1 / (1 + (self._omega * self.period / (2 * np.pi)) ** 8)
-        stacks = scipy.fft.irfft(scipy.fft.rfft(stacks, self._n_fft) * low_pass, self._n_fft)[:, : len(stacks[0])]
+        stacks = self._low_passed(np.array(stacks))
         variance = local_power(stacks[0] - stacks[1], [3 * self.period / self.dt])
         usable = (taper @ shot.live[order] > taper.sum() / 2) & (shot.quiet.max(axis=0) < 1)
-        usable &= np.count_nonzero(taper > 1e-6) >= FEWEST_TRACES and span > APERTURE / 2 * self.velocity * self.period
-        return stacks[0], usable / (variance + 1e-8 * variance.max() + 1e-30)
+        usable &= np.count_nonzero(taper > 1e-6) > len(ECHOES)
+        is_long = np.count_nonzero(taper > 1e-6) >= FEWEST_TRACES and span > APERTURE / 2 * self.velocity * self.period
+        return stacks[0], usable / (variance + 1e-8 * variance.max() + 1e-30), is_long
+
+    def _low_passed(self, traces: np.ndarray) -> np.ndarray:
+        # A bubble is of lower frequency than the first pulse, and above it the reflections may be aliased.
+        gain = 1 / (1 + (self._omega * self.period / (2 * np.pi)) ** 8)
+        return scipy.fft.irfft(scipy.fft.rfft(traces, self._n_fft) * gain, self._n_fft)[..., : traces.shape[-1]]
 
     def _quiet(self, floor_time: np.ndarray, time: np.ndarray) -> np.ndarray:
         return ramp(floor_time[:, None] - self.onset * self.period - time, self.period / 4)

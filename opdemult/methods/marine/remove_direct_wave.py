@@ -71,8 +71,9 @@ def remove_direct_wave(
 
     where :math:`\sigma^2` is the local power of all else. So the quiet water above the sea floor decides the fit.
     All shots start from one wavelet. Its first pulse is fitted together with the floor's reflection, which is the same
-    pulse differentiated by the ghosts, so the two may overlap on every trace. Its bubble is at first the one that the
-    reflections have. Where the floor follows by under 0.4 periods even on the nearest trace, nothing is removed.
+    pulse differentiated by the ghosts, so the two may overlap on every trace. Its bubble is the one that the
+    reflections have, as strong as a stack along the wave shows it. Where the floor follows by under 0.4 periods even
+    on the nearest trace, nothing is removed.
 
     Examples
     --------

@@ -6,9 +6,10 @@ import scipy.linalg
 import scipy.signal
 
 from opdemult.core.spectrum import fft_length
+from opdemult.core.subsets import spread
 from opdemult.core.windows import bell
 
-PREWHITENING = 1e-3
+TRACES, PREWHITENING = 24, 1e-3  # For the filter that continues the traces
 
 
 class ShortTime:
@@ -37,11 +38,18 @@ class ShortTime:
 def _continued(traces: np.ndarray, count: int, order: int) -> np.ndarray:
     """Predict the next samples of each trace. All share a filter from their autocorrelation, which cannot grow."""
     n, order = traces.shape[1], max(min(order, traces.shape[1] - 1), 1)
-    power = np.abs(scipy.fft.rfft(traces * bell(n).astype(traces.dtype), size := fft_length(n, order))) ** 2
+    power = (
+        np.abs(
+            scipy.fft.rfft(
+                traces[spread(len(traces), TRACES)] * bell(n).astype(traces.dtype), size := fft_length(n, order)
+            )
+        )
+        ** 2
+    )
     lags = scipy.fft.irfft((power / (power.mean(axis=1, keepdims=True) + 1e-30)).mean(axis=0, dtype=float), size)
     lags[0] += PREWHITENING
     taps = scipy.linalg.solve_toeplitz(lags[:order], lags[1 : order + 1])
     # Each of the last samples starts the recursion on its own.
     state = scipy.linalg.hankel(taps)[::-1]
     response = scipy.signal.lfilter([1.0], np.r_[1, -taps], np.zeros((order, count)), zi=state)[0]
-    return traces[:, -order:] @ response.astype(traces.dtype)
+    return np.ascontiguousarray(traces[:, -order:]) @ response.astype(traces.dtype)

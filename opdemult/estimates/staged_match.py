@@ -27,6 +27,7 @@ SIGNIFICANCE = 5.0  # Standard errors. A bubble and cyclic beds give primaries s
 WELL_TIMED = 0.2  # A prediction that leaves under this share of what it took is right to a small part of a period.
 PLAIN = 0.15  # A share of the data, or of what is not flat, that so short a filter does not explain by chance.
 CLEARLY = 8.0  # A refinement is blind to primaries that are so many times the multiples. Weaker ones may be its errors.
+WITNESSES = 4.0  # Events. Where the product is good, little but primaries is left for one or two of them to show.
 PLAIN_PASSES = 2  # They overstate the high orders, which is what a refinement would fit.
 # The powers of the residual's envelope that divide the misfit of each stage. A half makes the norm L1. One would
 # even it out, and the filters would then suit the weak, late multiples at the cost of the first.
@@ -91,13 +92,13 @@ class StagedMatch:
         missed, taken = self.misfit.unflat(data, last, data - last)
         # Corrections could fit the floor's own wide angles, so they are no evidence of multiples. The rest look more
         # like the primaries than the product does, and need more.
-        unwanted = ["correction"] * starts + ["echo"] * (missed < WELL_TIMED * taken)
+        unwanted = ["correction"] * starts + ["echo"] * (is_good := missed < WELL_TIMED * taken)
         used = [index for index, kind in enumerate(kinds) if kind not in unwanted]
         lags, envelope = (
             [self._lags[kinds[i]] for i in used],
             self._envelope(last, data, REFINEMENT),
         )
-        judging: dict[str, Any] = {"significance": 3 * SIGNIFICANCE} if starts else {}
+        judging: dict[str, Any] = {"significance": 3 * SIGNIFICANCE} if starts else {"witnesses": WITNESSES * is_good}
         found = fit_filters(
             left, Predicted([terms[i] for i in used]), lags, self.misfit, envelope, self.solver, **judging
         )

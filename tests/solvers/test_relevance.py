@@ -41,3 +41,11 @@ def test_weights_leave_out_bad_data():
 def test_groups_must_cover_the_coefficients():
     with pytest.raises(ValueError, match="add up to the 30"):
         od.solvers.relevance(*draw(0), groups=[5, 5])
+
+
+def test_one_large_block_is_no_witness_for_the_others():
+    rng = np.random.default_rng(0)
+    column, data = 1e-3 * rng.standard_normal((2, 200))
+    column[5:15] = data[5:15] = 1  # One event, of which each half holds a part.
+    fitted = [od.solvers.relevance(column[:, None], data, block=10, witnesses=count).model[0] for count in (0, 4)]
+    assert fitted == pytest.approx([1, 0], abs=0.01)

@@ -73,25 +73,26 @@ class Passes:
 
         The second legs come from the longer line `beside`, unless there is an operator or another `model`.
         """
-        covered = getattr(self.operator, "covered", data.live.any(axis=-1))
-        if self.operator is not None:
-            if as_operator("operator", self.operator).shape != (data.data.size,) * 2:
-                raise ValueError(f"operator must take primaries of the shape {data.shape} to multiples of the same")
-            model = through(self.operator)
-        elif model is None:
-            model, covered = surface_model(data, s, None if beside is None or len(beside) == len(data) else beside)
-        if self.match is not None:
-            match: Any = partial(_match_with, self.match, data)
-        elif filters:
-            match = partial(match_known, filters=filters, mask=multiples_mask(data, s))
-        else:
-            match = StagedMatch.of(data, s, trusted_traces(data, covered), self.norm == "l1", self.solver)
         is_plain = first is None and self.match is None and self.operator is None and s.wavelet is None
         start, even = Fit(data.data, 0.0 if first is None else data.data - first.data), evening(data, s)
         if is_plain and s.trial is not None and s.trial.noise.any() and self.passes > TRIAL_PASSES:
             start = from_trial(s.trial, data, s)
         elif even:
             start = even(start)
+        covered = getattr(self.operator, "covered", data.live.any(axis=-1))
+        if self.operator is not None:
+            if as_operator("operator", self.operator).shape != (data.data.size,) * 2:
+                raise ValueError(f"operator must take primaries of the shape {data.shape} to multiples of the same")
+            model = through(self.operator)
+        elif model is None:
+            evened = data.with_data(start.data) if even else data
+            model, covered = surface_model(evened, s, None if beside is None or len(beside) == len(data) else beside)
+        if self.match is not None:
+            match: Any = partial(_match_with, self.match, data)
+        elif filters:
+            match = partial(match_known, filters=filters, mask=multiples_mask(data, s))
+        else:
+            match = StagedMatch.of(data, s, trusted_traces(data, covered), self.norm == "l1", self.solver)
         passes, tolerance = (len(filters), 0.0) if filters else (self.passes - len(start.filters), self.tolerance)
         return eliminate(start, model, match, passes, tolerance, self.progress, even)
 

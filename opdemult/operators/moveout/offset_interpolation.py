@@ -3,22 +3,26 @@
 from functools import cached_property
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 from numpy.typing import DTypeLike
 
 from opdemult.core import arrays
+from opdemult.core.amplitude import smoothed
 from opdemult.core.arrays import Array
+from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.sparse_matrix import SparseMatrix
 from opdemult.core.windows import ramp
 from opdemult.kernels.differential_moveout import KNOTS, mix_along_hyperbolas
 from opdemult.kernels.interpolation import TAPS, oversampled, taps
 from opdemult.operators.base import Operator
+from opdemult.operators.moveout.resampling import Resampling
 from opdemult.operators.moveout.time_stretch import sinc_matrix
 
 STEPS_PER_PERIOD = 50  # Linear interpolation is then true to 54 dB.
 WIDE = (0.75, 0.15)  # The sine of the angle in the slowest layer at which wide angles begin, and how long that takes.
 NEIGHBOURS = 4  # The traces that make one node. More would swing in the near-offset gap.
-NOISE = 1e-3  # Their random power as a fraction of the events', which keeps the weights small there.
+NOISE = 1e-3  # The least random power that they are taken to have, as a fraction of the events'.
 
 
 class OffsetInterpolation(Operator):
@@ -38,6 +42,8 @@ class OffsetInterpolation(Operator):
         The dominant period in s.
     usable : numpy.ndarray of bool
         The traces to read.
+    noise : float or numpy.ndarray, optional
+        The power of their random noise as a fraction of the events', at each time. It keeps the weights small.
 
     Notes
     -----
@@ -58,6 +64,7 @@ class OffsetInterpolation(Operator):
         spread: np.ndarray,
         period: float,
         usable: np.ndarray,
+        noise: float | np.ndarray = 0.0,
         dtype: DTypeLike = "float32",
     ) -> None:
         super().__init__((len(offset), len(time)), (len(nodes), len(time)), dtype=dtype)
@@ -76,7 +83,8 @@ class OffsetInterpolation(Operator):
         sine = nodes[:, None] * slowness.max() ** 0.5 / np.maximum(time[some], dt)
         local += (slowness.max() - local) * ramp(sine - WIDE[0], WIDE[1])
         knots = np.geomspace(max(time[0], period), max(time[-1], time[0] + dt, 2 * period), KNOTS)
-        weights = _kriging(lag, np.pi / period * np.interp(knots, time, spread) / knots)
+        noise = np.maximum(np.interp(knots, time, np.broadcast_to(noise, time.shape)), NOISE)
+        weights = _kriging(lag, np.pi / period * np.interp(knots, time, spread) / knots, noise)
         knot = np.interp(time, knots, np.arange(KNOTS))
         hats = np.maximum(1 - np.abs(knot - np.arange(KNOTS)[:, None]), 0)
         place = np.minimum(np.interp(np.arange(len(time)), some, np.arange(some.size)), some.size - 1 - 1e-9)
@@ -130,10 +138,29 @@ class OffsetInterpolation(Operator):
         return self._oversample.times(fine, adjoint=True)
 
 
-def _kriging(lag: np.ndarray, rate: np.ndarray) -> np.ndarray:
+def random_share(gather: Gather, slowness: np.ndarray) -> np.ndarray | float:
+    """Return the share of the nearest traces' power that is random at each time, as the `noise` of an interpolation.
+
+    After the moveout of a mean squared `slowness`, late events are smooth in squared offset. Early ones are not, so no
+    time is given more noise than a later one shows.
+    """
+    distance, alive = np.abs(require_offsets(gather)), np.flatnonzero(gather.live.any(axis=1))
+    near = alive[np.unique(distance[alive], return_index=True)[1][: 2 * NEIGHBOURS]]
+    if near.size < 2 * NEIGHBOURS:
+        return 0.0
+    lag = distance[near] ** 2 - distance[near[0]] ** 2
+    position = (np.sqrt(gather.time**2 + lag[:, None] * slowness) - gather.t0) / gather.dt
+    flat = Resampling(position, n_samples=gather.n_samples, dtype=gather.dtype).forward(gather.data[near]).astype(float)
+    rough = scipy.linalg.null_space(np.vander(lag / lag[-1], NEIGHBOURS + 1).T).T @ flat
+    noise, whole = (smoothed(np.square(each).mean(axis=0), [gather.n_samples / 8]) for each in (rough, flat))
+    share = np.divide(noise, whole, out=np.ones_like(whole), where=whole > 1e-12 * whole.max())
+    return np.minimum.accumulate(share[::-1])[::-1]
+
+
+def _kriging(lag: np.ndarray, rate: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Return weights of the shape (n_nodes, n_neighbours, n_rates), where `rate` is the phase for a unit of lag."""
     phase = lag[:, None] * rate[:, None]
-    among = np.exp(-0.5 * (phase[..., None] - phase[..., None, :]) ** 2) + NOISE * np.eye(lag.shape[1])
+    among = np.exp(-0.5 * (phase[..., None] - phase[..., None, :]) ** 2) + noise[:, None, None] * np.eye(lag.shape[1])
     sides = np.stack([np.exp(-0.5 * phase**2), np.ones_like(phase)], axis=-1)
     simple, mean = np.moveaxis(np.linalg.solve(among, sides), -1, 0)
     weights = simple + mean * (1 - simple.sum(axis=-1, keepdims=True)) / mean.sum(axis=-1, keepdims=True)

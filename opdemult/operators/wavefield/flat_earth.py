@@ -14,7 +14,7 @@ from opdemult.core.velocity import Velocity
 from opdemult.geometry.arrivals import after_direct_wave, earliest_arrival
 from opdemult.operators.base import Operator
 from opdemult.operators.moveout.mute_filling import mute_filling
-from opdemult.operators.moveout.offset_interpolation import OffsetInterpolation
+from opdemult.operators.moveout.offset_interpolation import OffsetInterpolation, random_share
 from opdemult.operators.wavefield.plane_waves import PlaneWaves
 from opdemult.operators.wavefield.prediction import Kind, Terms
 from opdemult.operators.wavefield.surface import Surface
@@ -36,6 +36,7 @@ class FlatEarthConvolution(Operator):
         edge = EDGE_WAVELENGTHS * sea.velocity * period
         self.waves = waves = PlaneWaves(offset, sea, time, spacing, edge)
         super().__init__((waves.nodes.size, gather.n_samples), gather.shape, dtype=gather.dtype)
+        self._noise = random_share(gather, (sea.velocity**-2 + velocity(gather.time) ** -2.0) / 2)
         self._onto, self.interpolation = (self._interpolation(velocity, multiples=each) for each in (True, False))
         # The direct wave makes no multiples.
         first = earliest_arrival(offset, gather.time[-1], velocity, sea.floor_time, multiple=False)
@@ -100,6 +101,7 @@ class FlatEarthConvolution(Operator):
             spread=np.abs(lead) / (3 if multiples else 6) + LEAST_SPREAD * water,
             period=self.period,
             usable=np.asarray(gather.live.any(axis=1)),
+            noise=self._noise,
             dtype=gather.dtype,
         )
 

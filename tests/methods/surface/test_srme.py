@@ -130,6 +130,13 @@ def test_a_delayed_wavelet_is_found():
     assert snr(truth.data, od.srme(shot).signal.data) > snr(truth.data, shot.data) + 15
 
 
+@pytest.mark.parametrize("thickness", [(120, 330), (210, 140), (170, 200)])
+def test_further_terms_do_not_fit_the_one_primary_of_a_sparse_record(thickness):
+    earth = {**EARTH, **RECORD, "thickness": thickness}
+    shot, truth = (od.synthetic.layered_shot(DX * np.arange(40), free_surface=flag, **earth) for flag in (True, False))
+    assert snr(truth.data, od.srme(shot, point_source=False).signal.data) > 27
+
+
 def test_the_filter_cannot_reach_the_floor_in_shallow_water():
     earth = {**EARTH, **RECORD, "thickness": (130, 300)}
     shot, truth = (od.synthetic.layered_shot(DX * np.arange(40), free_surface=flag, **earth) for flag in (True, False))

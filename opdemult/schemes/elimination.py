@@ -55,7 +55,8 @@ def eliminate(
     """
     size = _norm(fit.data) or 1.0
     for _ in progress_bar(range(passes), desc="passes", shown=progress):
-        before, fit = fit.noise, match(model(fit.primaries, fit.data), fit)
+        before, fit = fit.noise, replace(fit, prediction=None)  # It holds the last primaries.
+        fit = match(model(fit.primaries, fit.data), fit)
         fit = replace(fit, changes=(*fit.changes, _distance(fit.noise, before) / size))
         fit = fit if even is None else even(fit)
         if fit.changes[-1] <= tolerance or not fit.noise.any():

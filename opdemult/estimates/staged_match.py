@@ -64,14 +64,15 @@ class StagedMatch:
         filters = np.zeros((len(lags), 2 * max(np.abs(each).max() for each in lags) + 1))
         if self.misfit.live.any():
             data, last = (each.reshape(-1, self.data.n_samples)[self.traces] for each in (fit.data, fit.primaries))
-            terms = list(prediction.terms(self.traces, 0))
+            is_due = len(fit.filters) >= PLAIN_PASSES or any(each[1:].any() for each in fit.filters)
+            terms = list(prediction.terms(self.traces, 0, None if is_due else 1))
             if not np.ndim(fit.noise):
                 _add(filters, self._first_inverse(data, terms[0], lags[0]))
             else:
                 _add(filters, self._inverse(data - self._strong(last, data - last), terms[0], lags[0], last))
             # Where the gap hides the floor, the product alone may explain nothing, and the water's terms must start.
-            is_due = len(fit.filters) >= PLAIN_PASSES or any(each[1:].any() for each in fit.filters)
-            if (is_due or not filters.any()) and len(terms) > 1:
+            if (is_due or not filters.any()) and len(lags) > 1:
+                terms = terms if is_due else list(prediction.terms(self.traces, 0))
                 left = (
                     data
                     - _through(filters, terms[0])

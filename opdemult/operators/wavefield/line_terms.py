@@ -145,11 +145,11 @@ class _Prediction:
     def kinds(self) -> list[Kind]:
         return self.model.kinds
 
-    def terms(self, traces: np.ndarray, margin: int) -> np.ndarray:
-        convolution, count = self.model.convolution, len(self.kinds)
+    def terms(self, traces: np.ndarray, margin: int, count: int | None = None) -> np.ndarray:
+        convolution = self.model.convolution
         time, grid = convolution.time, convolution.grid
-        each = np.eye(count, dtype=time.dtype)[..., None] * np.ones(time.frequency.size, time.dtype)
-        out = np.zeros((count, traces.size, time.n_samples + 2 * margin), convolution.dtype)
+        each = np.eye(len(self.kinds), dtype=time.dtype)[:count, :, None] * np.ones(time.frequency.size, time.dtype)
+        out = np.zeros((len(each), traces.size, time.n_samples + 2 * margin), convolution.dtype)
         for run, spectra in self.model.spectra(self.primaries, grid.cells_under(traces), 1, each):
             back = grid.back(run.cells, traces, margin)
             for tiles, total in zip(spectra, out):

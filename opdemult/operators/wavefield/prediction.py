@@ -41,8 +41,8 @@ class Prediction(Protocol):
     def kinds(self) -> Sequence[Kind]:
         """What each term is."""
 
-    def terms(self, traces: np.ndarray, margin: int) -> np.ndarray:
-        """Return (n_terms, n_traces, n_samples + 2 margin) for the traces with some flat indices."""
+    def terms(self, traces: np.ndarray, margin: int, count: int | None = None) -> np.ndarray:
+        """Return (n_terms, n_traces, n_samples + 2 margin) for the traces with some flat indices, or `count` terms."""
 
     def filtered(self, filters: np.ndarray) -> np.ndarray:
         """Return the sum on all traces, for filters of the shape (n_terms, n_taps) with lag zero in the middle."""
@@ -60,9 +60,9 @@ class Predicted:
         """What each term is."""
         return [self.kind] * len(self.arrays)
 
-    def terms(self, traces: np.ndarray, margin: int) -> np.ndarray:
+    def terms(self, traces: np.ndarray, margin: int, count: int | None = None) -> np.ndarray:
         """Return some traces of each array, between zeros."""
-        chosen = [array.reshape(-1, array.shape[-1])[traces] for array in self.arrays]
+        chosen = [array.reshape(-1, array.shape[-1])[traces] for array in self.arrays[:count]]
         return np.pad(chosen, ((0, 0), (0, 0), (margin, margin)))
 
     def filtered(self, filters: np.ndarray) -> np.ndarray:

@@ -12,12 +12,15 @@ import scipy.signal
 from opdemult.core.amplitude import local_power
 from opdemult.core.gather import Gather
 from opdemult.core.spectrum import Spectrum
+from opdemult.core.time_gain import TimeGain
 from opdemult.core.windows import ramp
 from opdemult.estimates.ghosting import DURATION, FITTED, Ghosting
 from opdemult.geometry.sea import WATER_RANGE, Sea
 from opdemult.operators.wavefield.node_waves import NodeWaves
 
 STEEPEST = 0.2  # The dip of the floor that is looked for, in radians.
+SOUND, BETTER = 0.02, 3.0  # A misfit that needs no explanation, and the factor by which one must fall.
+MILDEST = 0.5  # The least power of time that is used as a gain.
 TRIALS = 6  # The first multiple's likeliest times that are tried.
 
 
@@ -84,6 +87,17 @@ def fit_node(
     calibration = Gather(taps[None], dt=pressure.dt, t0=-ghosting.lead * pressure.dt - delay, live=True)
     found = replace(sea, water_depth=float(time * velocity / 2) if free[0] else depth, water_velocity=float(velocity))
     return NodeFit(found, calibration, ghosting.misfit(), likeness.max())
+
+
+def shows_gain(
+    pressure: Gather, geophone: np.ndarray, fit: NodeFit, sea: Sea, spectrum: Spectrum, *, calibrates: bool
+) -> bool:
+    """Return whether a poor fit is far better once a mild gain is taken off. A dip or noise would spoil both alike."""
+    if fit.misfit < SOUND:
+        return False
+    gain = TimeGain(-MILDEST, pressure.dt)(pressure.time - (sea.time_zero or 0)).astype(pressure.dtype)
+    plain = fit_node(pressure * gain, geophone * gain, sea, spectrum, is_net=False, calibrates=calibrates)
+    return BETTER * plain.misfit < fit.misfit
 
 
 def _echoes(pressure: Gather, sea: Sea, period: float) -> Callable[[float, float, float], float]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from opdemult.geometry.bin_grid import BinGrid
 from opdemult.geometry.binning import FOOT, Bins, shot_numbers
-from opdemult.geometry.projection import UNIT_NAMES, Projection
+from opdemult.geometry.projection import DEGREES, UNIT_NAMES, Projection
 from opdemult.geometry.sea import WATER_VELOCITY
 from opdemult.io import headers
 from opdemult.io.fields import HEADER_SIZE
@@ -18,6 +18,7 @@ from opdemult.io.layout import Layout
 COORDINATES = ("sx", "sy", "gx", "gy")
 FARTHEST = 50_000.0  # m; a source at (0, 0) this far from every receiver is an empty header
 FEWEST_SAMPLES = 8  # in which sound crosses the shortest spread
+FINEST_DEGREES = 1e-4  # that a header can hold
 SHORT_SPREAD = 100.0  # m; on a shorter one, rounding the offsets to whole metres shows
 
 
@@ -92,7 +93,7 @@ def lacks_receivers(fields: np.ndarray, layout: Layout) -> bool:
 
 def disagreement(fields: np.ndarray, layout: Layout) -> str | None:
     """Say if the offset header differs from the distance between the coordinates by more than rounding or scatter."""
-    if not (layout.has_offsets and layout.has_receivers):
+    if not (layout.has_offsets and layout.has_receivers) or too_coarse(fields, layout):
         return None
     stated, distance = _both_offsets(fields, layout)
     if not distance.any():
@@ -134,6 +135,19 @@ def degree_doubt(fields: np.ndarray, layout: Layout) -> str | None:
     if 0 < usual < min(0.2, size.max() / 50) and (size <= (360, 90)).all():
         return f"the coordinates look like degrees, as the usual offset would be {usual:.2g} m; if so, set counit to 3"
     return None
+
+
+def too_coarse(fields: np.ndarray, layout: Layout) -> str | None:
+    """Say if angles have too few decimals to tell neighbouring channels apart."""
+    if not layout.projection:
+        return None
+    step = headers.coordinate_step(fields["scalco"], layout).min() / (1 if layout.projection.unit == DEGREES else 3600)
+    if step < 2 * FINEST_DEGREES:
+        return None
+    return (
+        f"its longitudes and latitudes are rounded to some {step * 111_000:.0f} m, which cannot place the traces; give "
+        "it true positions with opdemult geometry, from the cable's lengths and --shot-spacing or --navigation"
+    )
 
 
 def offset_ratio(fields: np.ndarray, layout: Layout) -> float:

@@ -138,6 +138,8 @@ class TraceFile:
         fields = self.probe()
         if self.overrides.length_unit is None and (doubt := coordinates.degree_doubt(fields, self.layout)):
             raise ValueError(f"{doubt}, and otherwise give length_unit= (--length-unit)")
+        if self.positions is None and (doubt := coordinates.too_coarse(fields, self.layout)):
+            raise ValueError(doubt)
         if doubt := coordinates.unit_doubt(fields, self.layout):
             warn(f"{self.name}: {doubt}")
         return self._all_ends()

@@ -131,3 +131,10 @@ def test_a_table_first_used_for_inference_serves_training():
     model = torch.ones(3, requires_grad=True)
     (op @ model).sum().backward()
     assert model.grad.tolist() == [1, 2, 3]
+
+
+def test_dividing_by_a_tensor_scales_or_names_the_solver():
+    op = od.operators.Diagonal(np.arange(1.0, 4), (3,), dtype="float64")
+    assert torch.allclose((op / torch.tensor(2.0)) @ torch.ones(3).double(), torch.tensor([0.5, 1, 1.5]).double())
+    with pytest.raises(TypeError, match="least_squares"):
+        op / torch.ones(3)

@@ -91,6 +91,14 @@ def test_lengths_that_are_called_degrees_are_believed():
     assert np.array_equal(line.offset, od.io.read_line("shots.sgy").offset)
 
 
+def test_degrees_with_three_decimals_are_refused():
+    projection = Projection(3, 2.5, 60.0)
+    ends = [projection.to_angles(end - SOURCES[:, :1]).round(3) for end in (SOURCES, RECEIVERS)]
+    write("coarse.sgy", *ends, counit=3, scalco=-1000)
+    with pytest.raises(ValueError, match="rounded to some 111 m"):
+        od.io.read_line("coarse.sgy")
+
+
 def test_angles_are_projected():
     projection = Projection(ARC_SECONDS, 2.5, 60.0)
     write("angles.sgy", *(projection.to_angles(end - SOURCES[:, :1]) for end in (SOURCES, RECEIVERS)), counit=2)

@@ -10,7 +10,7 @@ from opdemult.core.errors import TooFewTraces, warn
 from opdemult.core.gather import Gather
 from opdemult.core.separation import Separation
 from opdemult.core.solution import Solution
-from opdemult.estimates.node import fit_node
+from opdemult.estimates.node import fit_node, shows_gain
 from opdemult.geometry.sea import Sea
 from opdemult.methods.nodes.calibrated import calibrated
 from opdemult.methods.nodes.inputs import Pair, convolved, node_sea, one_trace
@@ -163,6 +163,11 @@ def _measured(pair: Pair, sea: Sea, calibration: Gather | None) -> tuple[Sea, Ga
         raise TooFewTraces(
             f"the first multiple is {fit.reflection:.1f} times as strong as any floor could make it; the records must "
             "have their whole direct wave, and no gain (see processing.time_gain)"
+        )
+    if shows_gain(pressure, geophone, fit, sea, pair.spectrum, calibrates=calibration is None):
+        raise TooFewTraces(
+            "the sea's ghost is too strong for the wave that made it, so the records have had a gain with time; they "
+            "must have no gain (see processing.time_gain)"
         )
     if not fit.misfit < WORST_MISFIT:
         raise TooFewTraces(

@@ -173,6 +173,14 @@ class Operator(pylops.LinearOperator):
             )
         return base.scaled(x, self) if _is_number(x) else NotImplemented
 
+    def __truediv__(self, y: Any, *args: Any, **options: Any) -> Any:
+        """Divide by a number, or solve for a NumPy array as PyLops does."""
+        if _is_number(y):
+            return base.scaled(1 / y, self)
+        if arrays.is_tensor(y):
+            raise TypeError("op / y is PyLops' solver, which takes no tensors; use od.solvers.least_squares(op, y)")
+        return super().__truediv__(y, *args, **options)
+
     def __neg__(self) -> "Operator":
         return base.scaled(-1, self)
 

@@ -107,9 +107,10 @@ def test_a_record_that_is_not_the_vertical_component_is_refused():
         od.separate_up_down(made.pressure, sideways)
 
 
-def test_gained_records_are_refused():
+@pytest.mark.parametrize("power", [0.5, 1, 2])
+def test_gained_records_are_refused(power):
     with pytest.raises(ValueError, match="no gain"):
-        od.separate_up_down(*(each * each.time**2 for each in (node().pressure, node().vertical)))
+        od.separate_up_down(*(each * each.time**power for each in (node().pressure, node().vertical)))
 
 
 def test_a_floor_of_basalt_is_not_taken_for_a_gain():

@@ -58,7 +58,7 @@ class Layers:
         crossed = np.clip(time[:, None] - edges[:-1], 0, np.diff(edges)) * unit / (time * picks**2)[:, None]
         target = 1 - edges[0] * self.water_velocity**2 / (time * picks**2)
         change = np.diff(np.diag(unit), axis=0) / (unit[1:, None] * LAYER[1])
-        growth = np.diff(self._typical**2) / (unit[1:] * LAYER[1]) * (edges[0] > 0)
+        growth = np.diff(self._typical**2) / (unit[1:] * LAYER[1])
         if edges[
             0
         ]:  # Rock that is far faster than sediments is seldom thick, so the layers beneath it slow down again.

@@ -1,6 +1,6 @@
 """The smooth trend of the primaries through a velocity spectrum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.ndimage
@@ -16,6 +16,7 @@ ROCK = (1000.0, 6500.0)  # The least and the greatest interval velocity in m/s. 
 LAYER = (3.5, 0.1)  # The periods in a layer, and the usual change in velocity from one to the next.
 PASSES, STRAY = 4, 4.0  # Of reweighting, and the errors by which a pick may miss before it counts for less.
 RIVALS = 13.0  # An event is taken for a multiple if a clearly faster one came within so many periods before it.
+FAST = 1.8  # Times the RMS velocity above it, for a layer to bend the moveout far from a hyperbola.
 STEEPEST = 0.8  # The cosine of the largest dip, by which stacking velocities are too fast.
 CLEAR, ALONE = 0.4, 0.7  # The semblance of an event that no aliasing makes, and of one that no other crowds.
 
@@ -27,12 +28,17 @@ class Layers:
     edges: np.ndarray
     water_velocity: float
     period: float
+    has_fast_rock: bool = False
 
     @classmethod
     def under(cls, floor_time: float, end: float, water_velocity: float, period: float) -> "Layers":
         """Fill the record. A floor time of zero stands for land."""
         count = max(round((end - floor_time) / (LAYER[0] * period)), 2)
         return cls(np.linspace(floor_time, max(end, floor_time + period), count + 1), water_velocity, period)
+
+    def for_fast_rock(self) -> "Layers":
+        """Return layers of half the thickness, among which a jump in velocity is expected."""
+        return replace(self, edges=np.linspace(*self.edges[[0, -1]], 2 * self.edges.size - 1), has_fast_rock=True)
 
     def typical(self) -> Velocity:
         """Return the RMS velocity of sediments that start a tenth faster than water."""
@@ -48,6 +54,12 @@ class Layers:
         """Return the RMS velocity that the fastest rock under the water would give."""
         water = np.minimum(self.edges[0] / np.maximum(time - self.period, 1e-9 * self.period), 1)
         return np.sqrt(1.05 * (water * self.water_velocity**2 + (1 - water) * ROCK[1] ** 2))
+
+    def around_fast_rock(self, trend: Velocity, time: np.ndarray) -> np.ndarray:
+        """Mark the times in or beside layers that are far faster than those above, such as salt."""
+        squares = np.diff(self.edges * trend(self.edges) ** 2) / np.diff(self.edges)
+        is_fast = squares > FAST**2 * np.maximum(trend(self.edges[:-1]) ** 2, self._typical**2 / 2)
+        return np.interp(time, self.edges[1:], scipy.ndimage.binary_dilation(is_fast, iterations=2)) > 0
 
     def fitted(self, time: np.ndarray, picks: np.ndarray, trust: np.ndarray, error: np.ndarray) -> Velocity:
         """Fit picks robustly, with layers that change as typical ones do. It is linear in their squared velocities."""
@@ -86,7 +98,7 @@ class Layers:
 
         layers, is_real = reweighted(trust, 0), trust**2 / (trust**2 + (3 * CHANCE) ** 2)
         # A lone fast event may be the base of salt. It is weaker than what lies above, but no less real.
-        if ((trust > CHANCE) & (target - crossed @ layers > 4 * RESOLVED)).any():
+        if self.has_fast_rock or ((trust > CHANCE) & (target - crossed @ layers > 4 * RESOLVED)).any():
             layers = min(layers, reweighted(is_real, 2 * PASSES), key=cost)
         return self._rms(unit * layers)
 

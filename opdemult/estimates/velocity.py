@@ -36,6 +36,7 @@ MOST_TRACES = 64  # More add nothing to a velocity spectrum.
 PROBED = 20  # Traces that show whether there are statics.
 SCAN_STEP = 0.006  # Between trial velocities, as a fraction: a quarter period for forty periods of moveout.
 MAX_STRETCH = 0.35  # Wider angles bend away from the hyperbola, and make the picks too fast.
+NARROW = 0.15  # The same beside fast rock, where rays bend far more.
 REPICKS, UNEVEN = 3, 0.05  # Statics of under so many periods cost a stack less than a tenth of its power.
 
 
@@ -166,8 +167,13 @@ def _picked(gather: Gather, sea: Sea, period: float) -> tuple[Velocity, bool, Pa
     reach = np.sort(np.abs(require_offsets(gather)))[:FEWEST_TRACES][-1] * bool(sea.floor_time)
     # At the record's end, likewise, only they stay within it.
     is_whole = (panel.time > reach / (1.2 * sea.velocity)) & (panel.time < gather.time[-1] - PULSE * period)
-    usable = replace(panel, data=panel.data * is_whole)
-    return *primary_trend(usable, Layers.under(sea.floor_time, gather.time[-1], sea.velocity, period)), panel
+    layers = Layers.under(sea.floor_time, gather.time[-1], sea.velocity, period)
+    trend, is_seen = primary_trend(replace(panel, data=panel.data * is_whole), layers)
+    if is_seen and (is_bent := layers.around_fast_rock(trend, panel.time)).any():
+        narrow = coarse_semblance(balanced, speeds, period, NARROW)
+        panel = replace(panel, data=np.where(is_bent, narrow.data, panel.data))
+        trend = primary_trend(replace(panel, data=panel.data * is_whole), layers.for_fast_rock())[0]
+    return trend, is_seen, panel
 
 
 def locations(fold: np.ndarray, step: int | None = None) -> list[int]:

@@ -67,8 +67,9 @@ def _below_crossings(nmo: NormalMoveout, period: float) -> np.ndarray:
     time = nmo.t0 + nmo.dt * np.arange(nmo.dims[1])
     arrival = np.hypot(time, nmo.offset[:, None] / nmo.velocity(time))
     is_overtaken = arrival > np.minimum.accumulate(arrival[:, ::-1], axis=1)[:, ::-1] + period
-    # At wider angles the shallow events are the water's, and as slow as its multiples anyway.
-    last = np.max(arrival, axis=1, where=is_overtaken & (arrival < (1 + MAX_STRETCH) * time), initial=-np.inf)
+    # At wide angles the shallow events are overtaken in any earth, and among multiples as slow as they are.
+    is_overtaken &= (is_overtaken & (arrival < (1 + MAX_STRETCH) * time)).any()
+    last = np.max(arrival, axis=1, where=is_overtaken, initial=-np.inf)
     return ramp((time - last[:, None]) / period - PULSE, PULSE)
 
 

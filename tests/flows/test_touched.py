@@ -153,6 +153,20 @@ def test_picks_follow_salt():
     np.testing.assert_allclose(picks([0.7, 1.25, 1.7]), rms([0.7, 1.25, 1.7]), rtol=0.05)
 
 
+@pytest.mark.parametrize("is_given", [False, True])
+def test_the_primaries_around_salt_stay(is_given):
+    trips = np.array([0.2, 0.15, 0.2, 0.2, 0.25, 0.3, 0.3])
+    speeds = np.array([1500, 1650, 1800, 1950, 4500, 2300, 2400])
+    rms = od.Velocity(trips.cumsum(), np.sqrt(np.cumsum(speeds**2 * trips) / trips.cumsum()))
+    arrivals = [od.synthetic.ray_times(X, thickness=(speeds * trips / 2)[:n], velocity=speeds[:n]) for n in range(1, 8)]
+    # The wavelet trails its arrival, as a causal one does.
+    data = sum((-1) ** n * od.synthetic.ricker(TIME - 0.03 - t[:, None], 25) for n, t in enumerate(arrivals))
+    gather = od.Gather(data, dt=0.004, offset=X)
+    result = od.radon_demultiple(gather, velocity=rms if is_given else None, water_depth=150, time_zero=0)
+    assert result.settings["velocity"](1.03) == pytest.approx(rms(1.0), rel=0.05)
+    assert snr(data, result.signal.data) > 25
+
+
 def test_a_given_sea_keeps_its_ghosts_and_tow_depths():
     sea = od.Sea(DEPTH, 1500, 0.0, True, 0.0, ghosts="one", source_depth=5.0, receiver_depth=9.0)
     done = od.demultiple(earth()[0], sea=sea, velocity=earth()[2], radon=False, statics=False)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+import scipy.ndimage
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
@@ -33,7 +34,10 @@ def past_stretch(cut: np.ndarray, nmo: NormalMoveout | None, shape: np.ndarray, 
         return cut
     stretch = 1 / np.gradient(nmo.correction.position[shape > 0], axis=1) - 1
     bend = TAIL * period * np.fmax.reduce(stretch / shape[shape > 0, None])
-    return np.maximum(cut, np.nan_to_num(bend, nan=np.inf))  # Where all is muted, nothing is a multiple.
+    # The tail meets the velocities of later times, which at the top of salt rise sharply.
+    size = int(TAIL * period / nmo.dt) | 1
+    later = scipy.ndimage.maximum_filter1d(np.nan_to_num(bend), size, origin=-(size // 2))
+    return np.maximum(cut, np.where(np.isnan(bend), np.inf, later))  # Where all is muted, nothing is a multiple.
 
 
 def above_cut(moveouts: np.ndarray, cut: np.ndarray, taper: float, dtype: np.dtype) -> np.ndarray:

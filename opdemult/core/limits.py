@@ -78,5 +78,9 @@ def _cgroup_limits() -> Iterator[int]:
 
 def _process_limits() -> list[int]:
     """Return what ``ulimit`` has set, on the systems that enforce it."""
-    kinds = [getattr(psutil, name) for name in ("RLIMIT_DATA", "RLIMIT_AS") if hasattr(psutil, name)]
-    return [limit for kind in kinds if (limit := psutil.Process().rlimit(kind)[0]) != psutil.RLIM_INFINITY]
+    if not hasattr(psutil, "RLIMIT_DATA"):
+        return []
+    import resource
+
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_DATA, resource.RLIMIT_AS))
+    return [limit for limit in limits if limit != resource.RLIM_INFINITY]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.ndimage
@@ -34,10 +35,11 @@ class Ridges:
         possible = speeds[:, None] <= fastest(time)
         values *= possible & (time > top - period)
         # Any velocity gets some semblance, by chance or for lack of moveout.
-        background = np.ma.median(np.ma.masked_array(values, ~possible), axis=0).filled(0)
+        ordered = np.sort(np.where(possible, values, np.inf), axis=0)
+        background = np.nan_to_num(ordered[possible.sum(axis=0) // 2, np.arange(time.size)], posinf=0)
         return cls(time, speeds, values, possible, background, top + period)
 
-    @property
+    @cached_property
     def strength(self) -> np.ndarray:
         """The semblance above the background."""
         return np.maximum(self.values - self.background, 0)

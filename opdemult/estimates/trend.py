@@ -1,6 +1,7 @@
 """The smooth trend of the primaries through a velocity spectrum."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.ndimage
@@ -16,7 +17,7 @@ ROCK = (1000.0, 6500.0)  # The least and the greatest interval velocity in m/s. 
 LAYER = (3.5, 0.1)  # The periods in a layer, and the usual change in velocity from one to the next.
 PASSES, STRAY = 4, 4.0  # Of reweighting, and the errors by which a pick may miss before it counts for less.
 RIVALS = 13.0  # An event is taken for a multiple if a clearly faster one came within so many periods before it.
-FAST = 1.8  # Times the RMS velocity above it, for a layer to bend the moveout far from a hyperbola.
+FAST = 1.65  # Times the RMS velocity above it, for a layer to bend the moveout far from a hyperbola.
 STEEPEST = 0.8  # The cosine of the largest dip, by which stacking velocities are too fast.
 CLEAR, ALONE = 0.4, 0.7  # The semblance of an event that no aliasing makes, and of one that no other crowds.
 
@@ -88,7 +89,9 @@ class Layers:
             for done in range(-believed, PASSES):
                 design = np.r_[(trust / doubt)[:, None] * crossed, change / jump[:, None]]
                 wanted = np.r_[trust / doubt * target, growth / jump]
-                layers = scipy.optimize.lsq_linear(design, wanted, bounds, "bvls").x
+                layers = np.linalg.solve(design.T @ design + 1e-9 * np.eye(unit.size), design.T @ wanted + 1e-9)
+                if (layers != layers.clip(*bounds)).any():
+                    layers = scipy.optimize.lsq_linear(design, wanted, bounds, "bvls").x
                 doubt, jump = doubts(layers) if done >= 0 else (error, doubts(layers)[1])
             return layers
 
@@ -102,7 +105,7 @@ class Layers:
             layers = min(layers, reweighted(is_real, 2 * PASSES), key=cost)
         return self._rms(unit * layers)
 
-    @property
+    @cached_property
     def _typical(self) -> np.ndarray:
         depth = (self.edges[1:] + self.edges[:-1]) / 2 - self.edges[0]
         return typical_interval_velocity(depth / self.period, self.water_velocity)
@@ -150,6 +153,11 @@ def _flatter(ridges: Ridges, trend: Velocity, trust: np.ndarray, layers: Layers)
     """
     time, speeds, size = ridges.time, ridges.speeds[:, None], (ridges.apart | 1, 3)
     peaks = ridges.strength * (ridges.strength == scipy.ndimage.maximum_filter(ridges.strength, size))
+    is_clear = peaks > np.maximum(0.7 * scipy.ndimage.maximum_filter1d(trust, int(RIVALS) | 1), CLEAR)
+    is_flat = is_clear & (speeds > STEEPEST * trend(time)) & (speeds < (1 - RESOLVED / 2) * trend(time))
+    if not is_flat.any():
+        return is_flat
+
     trip = layers.edges[0] or max(time[np.argmax(trust > trust.max() / 2)], layers.period)
     earlier = np.maximum(time - trip, layers.period)
     parent = np.sqrt(np.maximum(speeds**2 * time - trend(trip) ** 2 * trip, 1) / earlier)
@@ -160,11 +168,9 @@ def _flatter(ridges: Ridges, trend: Velocity, trust: np.ndarray, layers: Layers)
     is_multiple = (scipy.ndimage.maximum_filter(peaks, size)[rows, columns] > CLEAR / 2) | (peaks < ALONE)
     is_multiple &= speeds < (1 + RESOLVED / 2) * peg_leg_velocity(trend, time, trip)
     is_multiple |= speeds < (1 + RESOLVED) * trend(trip)  # Dip moves the floor's own multiples out of their places.
-
-    is_clear = peaks > np.maximum(0.7 * scipy.ndimage.maximum_filter1d(trust, int(RIVALS) | 1), CLEAR)
-    is_flat = is_clear & ~is_multiple & (speeds > STEEPEST * trend(time)) & (speeds < (1 - RESOLVED / 2) * trend(time))
+    is_flat &= ~is_multiple
     # Beds come in packs, while one event may be the multiple of something else.
-    return scipy.ndimage.binary_dilation(is_flat & (is_flat.sum() > 1), np.ones(size, bool))
+    return scipy.ndimage.maximum_filter(is_flat, size) if is_flat.sum() > 1 else np.zeros_like(is_flat)
 
 
 def _beyond_multiples(trend: Velocity, time: np.ndarray, horizon: float, layers: Layers) -> np.ndarray:

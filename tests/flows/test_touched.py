@@ -158,7 +158,9 @@ def test_the_primaries_around_salt_stay(is_given):
     trips = np.array([0.2, 0.15, 0.2, 0.2, 0.25, 0.3, 0.3])
     speeds = np.array([1500, 1650, 1800, 1950, 4500, 2300, 2400])
     rms = od.Velocity(trips.cumsum(), np.sqrt(np.cumsum(speeds**2 * trips) / trips.cumsum()))
-    arrivals = [od.synthetic.ray_times(X, thickness=(speeds * trips / 2)[:n], velocity=speeds[:n]) for n in range(1, 8)]
+    earth = {"thickness": speeds * trips / 2, "velocity": [*speeds, 2500]}
+    paths = (" ".join(f"P{k}" for k in [*range(1, n + 1), *range(n, 0, -1)]) for n in range(1, 8))
+    arrivals = [od.synthetic.ray_times(path, X, **earth) for path in paths]
     # The wavelet trails its arrival, as a causal one does.
     data = sum((-1) ** n * od.synthetic.ricker(TIME - 0.03 - t[:, None], 25) for n, t in enumerate(arrivals))
     gather = od.Gather(data, dt=0.004, offset=X)

@@ -26,13 +26,14 @@ def find_swell(gather: Gather) -> np.ndarray:
     between = (cycles > EDGE[0]) & (cycles < EDGE[1])
     level = smoothed(power, [EDGE[0] / 2 / cycles[1]])[between]
     trough = cycles[between][level.argmin()]
-    low_pass = scipy.signal.butter(6, trough / period, fs=1, output="sos")
-    low = bias + live * scipy.signal.sosfiltfilt(low_pass, traces - bias, padtype="even", padlen=n - 1)
+    low, some = bias, np.s_[:, :: int(period / 2)]
+    if power[cycles < trough].mean() > 2 * level.min():  # White noise has no more there than elsewhere.
+        low_pass = scipy.signal.butter(6, trough / period, fs=1, output="sos")
+        low = bias + live * scipy.signal.sosfiltfilt(low_pass, traces - bias, padtype="even", padlen=n - 1)
     # Neighbours share a reflection's lowest band, and not their swell.
-    ragged = np.diff((low - bias)[np.argsort(require_offsets(gather))], axis=0)
-    parts = ragged / 2**0.5, bias, traces, traces - low
+    ragged = np.diff((low[some] - bias[some])[np.argsort(require_offsets(gather))], axis=0)
+    parts = ragged / 2**0.5, bias[some], traces[some], traces[some] - low[some]
     swell, steady, whole, rest = (np.quantile(np.square(part / scale), MOST, axis=0) for part in parts)
-    swell *= power[cycles < trough].mean() > 2 * level.min()  # White noise has no more there than elsewhere.
     found = np.minimum(swell + steady, whole)  # Events that the record cuts off leave a mean, though none between them.
     # The silence before the first arrival says nothing, so times count from the strongest on.
     return (low * (np.median((found - HARMFUL * rest)[rest.argmax() :]) > 0)).astype(gather.dtype)

@@ -17,7 +17,7 @@ Corridor: TypeAlias = tuple[VelocityLike, VelocityLike] | None
 STEP = 5  # Samples between the points of the path: most of a period.
 # What the path pays for a change in velocity by a factor of e, in steps spent on a perfect event.
 RISE_COST, FALL_COST = 1.0, 15.0
-STEEPEST = 0.07  # the greatest change in the logarithm of velocity in a step
+STEEPEST = 0.15  # The greatest change in the logarithm of velocity in a step, which the top of shallow salt reaches.
 SLOWEST_LAYER = 0.5  # the least interval velocity, as a fraction of the stacking velocity
 BALANCE, BALANCE_FLOOR = 30, 0.03  # A velocity stack is scaled by its peak over so many steps, down to this level.
 CHANCE = 0.3  # The semblance that noise reaches somewhere, where the mute leaves few traces.

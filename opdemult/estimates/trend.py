@@ -39,7 +39,8 @@ class Layers:
 
     def for_fast_rock(self) -> "Layers":
         """Return layers of half the thickness, among which a jump in velocity is expected."""
-        return replace(self, edges=np.linspace(*self.edges[[0, -1]], 2 * self.edges.size - 1), has_fast_rock=True)
+        edges = np.linspace(self.edges[0], self.edges[-1], 2 * self.edges.size - 1)
+        return replace(self, edges=edges, has_fast_rock=True)
 
     def typical(self) -> Velocity:
         """Return the RMS velocity of sediments that start a tenth faster than water."""

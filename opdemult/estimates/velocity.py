@@ -143,8 +143,8 @@ def pick_trend(gather: Gather, sea: Sea, period: float) -> tuple[Velocity, bool,
 
     def refined(gather: Gather, fit: Fit) -> Fit | None:
         """Return the traces with better statics, or None if those would hardly change."""
-        new = evened(fit, flat_misfit(gather, picked[0], period, STATICS_TERMS), period / gather.dt)
-        change = new.statics - (0 if fit.statics is None else fit.statics)  # type: ignore[operator]
+        new: Any = evened(fit, flat_misfit(gather, picked[0], period, STATICS_TERMS), period / gather.dt)
+        change = new.statics - (0 if fit.statics is None else fit.statics)
         return new if change[1].std() * gather.dt >= UNEVEN * period else None
 
     few, fit = gather[:: max(gather.n_traces // PROBED, 1)], Fit(gather.data)

@@ -86,7 +86,7 @@ def water_velocity(traces: NearTraces, near: NearTraces, vertical: float) -> flo
         odds += (traces.curve_odds(peak + curves - curves[0]) - 2 * np.log1p(np.abs(dips) / 0.003)).max(axis=0)
     x = np.abs(near.offset[:NEAR, None]) / speeds
     x = x[(np.hypot(vertical, x) - x).min(axis=1) > near.period]  # A floor that follows sooner would bend its phase.
-    if semblance > COHERENT and abs(delay) < PULSE * near.period and 2 * len(x) >= NEAR:
+    if semblance > COHERENT and abs(delay) < PULSE * near.period and len(x) > 2:
         odds += near.curve_odds(delay + near.nearest + x - x[0])
     return float(speeds[odds.argmax()])
 

@@ -128,7 +128,8 @@ def _noise(
     fit = passes.run(seen[near], s, first[0][near] if first else None, seen, filters)
     local = passes.locally(seen[near], s, fit)
     noise = fit.noise if local is None else local.noise.data
-    return blocks[0][own].with_data(noise[wanted[near]], live=sound_samples(seen[near], s, noise, wanted[near]))
+    kept = slice(start := wanted[near].argmax(), start + wanted.sum())  # A mask would copy them.
+    return blocks[0][own].with_data(noise[kept], live=sound_samples(seen[near], s, noise, kept))
 
 
 def _subtracted(s: SurfaceSettings, start_time: StartTime, block: ShotLine, noise: ShotLine) -> Separation:

@@ -65,10 +65,11 @@ def smear_growth(cut: np.ndarray, period: float) -> np.ndarray:
 def _below_crossings(nmo: NormalMoveout, period: float) -> np.ndarray:
     """Return a mute that opens after the primaries that deeper ones overtake, as under salt. They look slow."""
     time = nmo.t0 + nmo.dt * np.arange(nmo.dims[1])
-    arrival = np.hypot(time, nmo.offset[:, None] / nmo.velocity(time))
+    arrival = np.sqrt(time**2 + np.outer(nmo.offset**2, nmo.velocity(time) ** -2))
     is_overtaken = arrival > np.minimum.accumulate(arrival[:, ::-1], axis=1)[:, ::-1] + period
     # At wide angles the shallow events are overtaken in any earth, and among multiples as slow as they are.
-    is_overtaken &= (is_overtaken & (arrival < (1 + MAX_STRETCH) * time)).any()
+    if not (is_overtaken & (arrival < (1 + MAX_STRETCH) * time)).any():
+        return np.ones(1, bool)
     last = np.max(arrival, axis=1, where=is_overtaken, initial=-np.inf)
     return ramp((time - last[:, None]) / period - PULSE, PULSE)
 

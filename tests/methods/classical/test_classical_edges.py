@@ -6,7 +6,7 @@ import pytest
 import opdemult as od
 from tests.helpers import snr
 
-pytestmark = pytest.mark.filterwarnings("ignore::opdemult.QualityWarning")  # The data are only noise.
+pytestmark = pytest.mark.filterwarnings("ignore::opdemult.QualityWarning")  # The data are mostly noise.
 
 METHODS = {
     "fk_filter": {"reject": (300, 1300)},
@@ -21,7 +21,8 @@ METHODS = {
     "radial_filter": {"reject": (300, 1300), "agc_length": 0.2},
     "fx_decon": {},
 }
-DATA = np.random.default_rng(0).standard_normal((21, 151)).astype("float32")
+MULTIPLE = od.synthetic.ricker(0.004 * np.arange(151) - np.hypot(0.45, (40 + 6 * np.arange(21)[:, None]) / 1500), 25)
+DATA = (np.random.default_rng(0).standard_normal((21, 151)) + 4 * MULTIPLE).astype("float32")
 
 
 def run(name, data, t0=0.0, live=None, **options):

@@ -32,16 +32,14 @@ def holds_section(file: TraceFile) -> bool:
 
 def lone_gather(file: TraceFile) -> str | None:
     """Return the header that all traces share if the file is one CMP or one shot, and otherwise None."""
-    fields = file.probe()
-    shots, offsets = (
-        len(np.unique([fields[name] for name in ("fldr", "sx", "sy")], axis=1).T),
-        np.unique(fields["offset"]),
-    )
-    if 1 < offsets.size < len(fields) / 2:  # The spread recurs.
+    fields = next(iter(file.scan()))[1]
+    if len(fields) < file.n_traces or 1 < np.unique(fields["offset"]).size <= len(fields) / 2:  # The spread recurs.
         return None
-    if fields["cdp"].all() and not np.ptp(fields["cdp"]) and not 1 < shots < len(fields) / 2:
+    shots = np.unique([fields[name] for name in ("fldr", "sx", "sy")], axis=1).shape[1]
+    cdp, fold = np.unique(fields["cdp"], return_counts=True)
+    if cdp.size == 1 and cdp.all() and not 1 < shots < len(fields) / 2:
         return "cdp"
-    return "fldr" if shots == 1 else None
+    return "fldr" if shots == 1 and (cdp.size == 1 or fold.max() < FEWEST_TRACES) else None
 
 
 def holds_shots(file: TraceFile) -> bool:

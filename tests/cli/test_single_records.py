@@ -52,9 +52,9 @@ def test_a_method_for_lines_takes_one_gather_alone(cli, headers):
         assert snr(od.water_layer_demultiple(gather, water_depth=150).signal.data, od.io.read("out.su").data) > 60
 
 
-def test_a_line_with_one_left_over_cmp_number_is_no_gather(cli):
-    shot = np.repeat(np.arange(4), 6)
-    write(crowded()[0], cdp=1, fldr=1 + shot)
+@pytest.mark.parametrize("headers", [{"cdp": 1, "fldr": np.repeat([1, 2, 3], 8)}, {"cdp": np.repeat([1, 2, 3], 8)}])
+def test_shots_with_a_left_over_cmp_number_and_cmps_with_no_shot_numbers_are_no_one_gather(cli, headers):
+    write(crowded()[0], **headers)
     assert lone_gather(TraceFile("in.su")) is None
 
 

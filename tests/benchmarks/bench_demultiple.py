@@ -9,7 +9,7 @@ import numpy as np
 
 import opdemult as od
 from tests.benchmarks.bench_radon import suradon
-from tests.benchmarks.modern import crowded, raw_shot
+from tests.benchmarks.modern import DEPTH, crowded, raw_shot
 from tests.benchmarks.timing import best_times, cpu_time, on_cores, print_table
 
 # Water depth in m, offsets in m, and samples.
@@ -32,7 +32,7 @@ def beside_suradon(depth, offset, n_samples):
 
 
 def cmp_job(n_traces=48, n_samples=750):
-    return partial(od.demultiple, crowded(n_traces, 1800 / n_traces, n_samples)[0])
+    return partial(od.demultiple, crowded(n_traces, 1800 / n_traces, n_samples)[0], water_depth=DEPTH)
 
 
 def line_job(n_shots=60, n_samples=500):

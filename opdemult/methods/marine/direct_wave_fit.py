@@ -20,7 +20,7 @@ PASSES = 3
 FREEDOM = 0.3  # How far a trace's amplitude, phase and shape may be from the trend.
 APERTURE = 10.0  # Wavelengths of the cable that are stacked under the reflections.
 FEWEST_TRACES = 8  # In a stack that is read sample by sample.
-FEW = 6  # The shots that give the velocity and the first pulse.
+FEW, MORE = 6, 16  # The shots that give the velocity and the first pulse, and those where the floor overlaps it.
 FAINT = 0.05  # Of its peak. A pulse starts there.
 SHOWN = 0.25  # The share of the wave's energy that must come before the floor, for a trace to count.
 DOUBT = 0.5  # The standard errors that a change of the wavelet must exceed.
@@ -28,9 +28,9 @@ ECHOES = 0.3, 1.0  # How far the bubble, and its echo of itself, may be from wha
 MARGIN = 16  # Samples beyond each end of a piece of trace, over which it fades for a shift.
 
 
-def few(shots: list) -> list:
+def few(shots: list, count: int = FEW) -> list:
     """Return the few shots that the slower steps of a design look at."""
-    return shots[:: -(-len(shots) // FEW)]
+    return shots[:: -(-len(shots) // count)]
 
 
 class Aligned(NamedTuple):
@@ -64,7 +64,7 @@ class DirectWaveFit:
         """
         speeds = [speed for each in few(design) if (speed := self.best_velocity(*each))]
         fit, samples = replace(self, velocity=float(np.median(speeds or self.velocity))), self.period / self.dt
-        shots = [(fit.align(shot, floor), floor) for shot, floor in few(design)]
+        shots = [(fit.align(shot, floor), floor) for shot, floor in few(design, FEW if speeds else MORE)]
         whole = np.s_[:, round(LEAD / 2 * samples) : round(SPAN * samples)]  # A mute or a late start must leave this.
         found = first_pulse(
             [

@@ -98,7 +98,8 @@ def _steps(gather: Gather, sea: Sea, o: Options, evidence: dict[str, Any]) -> tu
     if doubt or o.radon is False:
         return rest, None, replace(o, radon=False)
     known = o.keywords(*OF_RADON, "corrected", "velocity", "bubble", "azimuthal", "start_time")
-    fit = radon_demultiple(rest, sea=sea, statics=statics, **{"leakage": LEAKAGE} | evidence, **known)
+    known |= {"leakage": LEAKAGE} | evidence
+    fit = radon_demultiple(rest, sea=sea, statics=statics, **known)
     return fit.signal, fit, replace(o, radon=True, **_taken(fit, *OF_RADON, "bubble"))
 
 

@@ -207,12 +207,12 @@ class DirectWaveFit:
         size, stacks = np.abs(amplitude[order]), []
         for weight in taper * size, taper * np.abs(amplitude).max() * (x - x[0] + step) / span:
             stacks.append(weight @ shot.traces[order] / ((weight * size) @ shot.live[order] + 1e-30))
-        stacks = self._low_passed(np.array(stacks))
-        variance = local_power(stacks[0] - stacks[1], [3 * self.period / self.dt])
+        near, far = self._low_passed(np.array(stacks))
+        variance = local_power(near - far, [3 * self.period / self.dt])
         usable = (taper @ shot.live[order] > taper.sum() / 2) & (shot.quiet.max(axis=0) < 1)
         usable &= np.count_nonzero(taper > 1e-6) > len(ECHOES)
         is_long = np.count_nonzero(taper > 1e-6) >= FEWEST_TRACES and span > APERTURE / 2 * self.velocity * self.period
-        return stacks[0], usable / (variance + 1e-8 * variance.max() + 1e-30), is_long
+        return near, usable / (variance + 1e-8 * variance.max() + 1e-30), is_long
 
     def _low_passed(self, traces: np.ndarray) -> np.ndarray:
         # A bubble is of lower frequency than the first pulse, and above it the reflections may be aliased.

@@ -83,18 +83,18 @@ def remove_direct_wave(
     >>> bool(np.abs(result.noise.data - direct).max() < 0.02 * direct.max())
     True
     """
-    checks.instance("data", data, Gather, ShotLine, Shots)
+    given: Any = checks.instance("data", data, Gather, ShotLine, Shots)
     # A few shots along the line give the speed and the usual wavelet: reflections that change fade in their mean.
-    some: Any = data if isinstance(data, Gather) else Shots.of(data).sample(DESIGN_SHOTS)
+    some: Any = data if isinstance(data, Gather) else Shots.of(given).sample(DESIGN_SHOTS)
     offsets_of(some)
     if length is not None:  # A longer wave than this was given in milliseconds.
         checks.number("length", length, minimum=data.dt, maximum=LENGTH * data.n_samples * data.dt)
     sea = Sea.of(sea, water_depth=water_depth, water_velocity=water_velocity, time_zero=time_zero)
-    sea = estimate_water(data, Sea.of(sea, gain_power=gain_power))
+    sea = estimate_water(given, Sea.of(sea, gain_power=gain_power))
     used = chosen(**sea.settings("water_depth", "water_velocity", "time_zero", "gain_power"), length=length)
     found = _design(some, sea, length)
     if isinstance(data, Shots):
-        return data if found is None else data.map(partial(_subtracted, sea, *found), label="direct wave")  # type: ignore[return-value]
+        return given if found is None else given.map(partial(_subtracted, sea, *found), label="direct wave")
     if found is None:
         return Separation.from_signal(data, data.data, settings=used)
     return _subtracted(sea, *found, data, settings=used | {"length": found[0].length})

@@ -114,9 +114,9 @@ def _design(data: Gather | ShotLine, sea: Sea, length: float | None) -> tuple[Di
     scale = float(np.median([np.abs(shot.data).max() for shot, _ in design]))
     fit = DirectWaveFit(data.dt, seen.t0, data.n_samples, period, sea.velocity, length or LENGTH * period)
     near = [(source_x[n, 0], _near(gather, period)) for n, _, gather in shots if gather is not None]
-    bubble = trial_bubble(
-        trial_shots(near, replace(sea, time_zero=0.0, gain_power=0.0), Spectrum.of(near[0][1].data, data.dt))
-    )
+    # The kind of source is measured after this step, so it must not matter whether it is known.
+    plain = replace(sea, time_zero=0.0, gain_power=0.0, point_source=True)
+    bubble = trial_bubble(trial_shots(near, plain, Spectrum.of(near[0][1].data, data.dt)))
     if (found := fit.usual([(shot / scale, floor) for shot, floor in design], bubble)) is None:
         warn(
             "the sea floor's reflection overlaps all of the direct wave on every trace, so the direct wave was left in"

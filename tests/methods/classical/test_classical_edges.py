@@ -22,7 +22,7 @@ METHODS = {
     "fx_decon": {},
 }
 MULTIPLE = od.synthetic.ricker(0.004 * np.arange(151) - np.hypot(0.45, (40 + 6 * np.arange(21)[:, None]) / 1500), 25)
-DATA = (np.random.default_rng(0).standard_normal((21, 151)) + 4 * MULTIPLE).astype("float32")
+DATA = (np.random.default_rng(0).standard_normal((21, 151)) + 10 * MULTIPLE).astype("float32")
 
 
 def run(name, data, t0=0.0, live=None, **options):

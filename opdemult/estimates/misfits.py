@@ -12,6 +12,7 @@ from opdemult.core.spectrum import dominant_period
 from opdemult.core.subsets import spread
 from opdemult.core.traces import Traces
 from opdemult.core.velocity import Velocity
+from opdemult.operators.moveout.normal_moveout import arrivals
 from opdemult.processing.nmo import moveout_operator
 from opdemult.schemes.misfit import WINDOW, Misfit
 
@@ -39,12 +40,13 @@ def flat_misfit(
     """
     traces = by_distance(gather, gather.live.any(axis=1)) if traces is None else traces
     some, samples = gather[traces], period / gather.dt
-    position = np.indices(some.shape, float)[1]
-    if velocity is not None:
-        position = moveout_operator(some, velocity, max_stretch=MAX_STRETCH).correction.position
     stride = max(min(round(samples / SAMPLES_PER_PERIOD), gather.n_samples // FEWEST_ROWS), 1)
-    rows = (gather.time > start) & (np.rint(gather.time / gather.dt) % stride == 0)
-    position = np.nan_to_num(position.T[rows], nan=-1)
+    rows = np.flatnonzero(np.rint(gather.time / gather.dt) % stride == 0)
+    position = np.broadcast_to(rows.astype(float), (traces.size, rows.size))
+    if velocity is not None and rows.size > 1:
+        arrival, kept = arrivals(require_offsets(some), velocity, gather.time[rows], MAX_STRETCH)
+        position = np.where(kept, rows[0] + stride * arrival, -1)
+    position = position.T[gather.time[rows] > start].clip(max=gather.n_samples - 1)
     live = (position >= 4) & (position < gather.n_samples - max(min(END_PERIODS * samples, gather.n_samples / 8), 4))
     live &= some.live[np.arange(traces.size), np.maximum(position, 0).astype(int)]
     position, live = position[live.any(axis=1)], live[live.any(axis=1)]

@@ -16,6 +16,7 @@ from opdemult.geometry.sea import WATER_RANGE
 
 NEAR = 8  # Traces. Noise then stacks to a third, and the floor is about plane over them.
 DIPS = np.linspace(-0.3, 0.3, 7)  # The sines that are tried.
+QUIET = 30.0  # The power of noise is never so many times its mean.
 FINER = 4  # Linear interpolation between so many samples to each recorded one is exact enough.
 CONE = 0.5  # The sine of the widest angle at which an echo has about the vertical delay.
 BEDS = 0.01  # The strength of the echoes that beds give by chance. A few beds give rare ones, which a median misses.
@@ -113,6 +114,26 @@ class NearTraces:
         before, at, after = (curved[peaks + step] for step in (-1, 0, 1))  # A gain would make the peaks late.
         shift = (after - before) / np.maximum(4 * at - 2 * before - 2 * after, 1e-12)
         return t[peaks] + self.gather.dt * shift.clip(-1, 1), rise + 1.5 * np.log(size[peaks])
+
+    @cached_property
+    def first_breaks(self) -> np.ndarray:
+        """Two rows of times in s: where the traces stop being quiet, and where a faint direct wave starts sooner."""
+        time, count = self.gather.time, 1 + np.arange(self.gather.n_samples, dtype=np.float32)
+        power = np.abs(self._analytic[:, 1:-1:FINER]) ** 2
+        power = power / np.maximum(power.max(axis=1, keepdims=True), 1e-30) + 1e-6
+        total, onsets = np.cumsum(power, axis=1, dtype=float), [np.full((len(power), 1), time.size)]
+        before = count * np.log(total / count, dtype=np.float32)
+        for contrast in 0, QUIET:
+            peak = np.where(count <= onsets[-1] - bool(contrast) * PULSE * self.period / self.gather.dt, power, 0)
+            peak = peak.argmax(axis=1, keepdims=True)
+            early = np.s_[..., : peak.max() + 1]
+            rest = np.maximum(np.take_along_axis(total, peak, 1) - total[early], 1e-30)
+            left = np.maximum(peak + 1 - count[early], 1)
+            cost = before[early] + left * np.log(rest / left)  # Akaike's criterion
+            best = np.where(count[early] <= peak, cost, np.inf).argmin(axis=1, keepdims=True)
+            is_clear = np.take_along_axis(power, peak, 1) > contrast * np.take_along_axis(total, best, 1) / (best + 1)
+            onsets.append(np.where(is_clear, best, onsets[-1]))
+        return time[np.hstack(onsets[1:]).T]
 
     @cached_property
     def hidden_until(self) -> float:

@@ -1,6 +1,5 @@
 """Whether the offsets are those that the waves travelled: their unit, and the order of the channels."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +16,6 @@ COHERENT = 0.7  # The semblance of an event that follows a curve.
 TRACES = 12  # Among fewer, some curve is that coherent by chance.
 STEEPEST = 0.8  # The cosine of the largest dip. Shot up that dip, a reflection's time falls to this share.
 SLOWNESS = 1 + WATER_RANGE * np.linspace(-1, 1, 13)  # Trials, as shares of the usual one.
-QUIET = 30.0  # The power of noise is never so many times its mean.
 GUIDED = 1.5  # Not even the guided waves of shallow water are so many times slower than it.
 SLIPS = 2, 1 / 2, 3 / 2, 2 / 3, 3, 1 / 3, 4, 1 / 4  # The ratios between the usual spacings that no dip can mimic.
 MOVEOUT = 2 * PULSE  # The periods of moveout that it takes to tell a velocity.
@@ -32,8 +30,8 @@ def gross_errors(gathers: list[Gather], period: float, sea: Sea, *, spacing: boo
     found = OffsetCorrection(far_end_first=2 * sum(map(runs_backwards, spreads)) > len(spreads))
     units: list[float] = []
     for traces in spreads * (not sea.is_land):
-        gather = found.apply(traces.gather._with(headers={}))
-        if (unit := length_unit(gather, period, sea.velocity)) == 1:
+        turned = found and NearTraces.of(found.apply(traces.gather._with(headers={})), period, sea.velocity, None)
+        if (unit := length_unit(turned or traces)) == 1:
             return found
         units += [unit] if unit else []
     if 3 * len(units) > len(spreads):
@@ -62,7 +60,7 @@ def runs_backwards(traces: NearTraces) -> bool:
     """Say whether the first arrivals reach the far end of a spread on one side long before its near end."""
     if len(traces.offset) < NEAR or traces.offset.min() < 0 < traces.offset.max():
         return False
-    for onset in first_breaks(traces):
+    for onset in traces.first_breaks:
         near, far = (np.median(part) for part in np.array_split(onset, 3)[::2])
         falling = np.sign(onset[:, None] - onset)[np.triu_indices(len(onset), 1)].mean()  # Kendall's rank correlation
         if falling > 0.6 and far < min(STEEPEST * near, near - PULSE * traces.period):
@@ -70,35 +68,17 @@ def runs_backwards(traces: NearTraces) -> bool:
     return False
 
 
-def first_breaks(traces: NearTraces) -> Iterator[np.ndarray]:
-    """Yield the times in s at which the traces stop being quiet, and then those of a faint direct wave before that."""
-    time, count = traces.gather.time, 1 + np.arange(traces.gather.n_samples)
-    power = np.abs(traces.along(np.broadcast_to(time, traces.gather.shape))).astype(float) ** 2
-    power = power / np.maximum(power.max(axis=1, keepdims=True), 1e-300) + 1e-6
-    total, onset = np.cumsum(power, axis=1), np.full((len(power), 1), time.size)
-    for contrast in 0, QUIET:
-        peak = np.where(count <= onset - bool(contrast) * PULSE * traces.period / traces.gather.dt, power, 0)
-        peak = peak.argmax(axis=1, keepdims=True)
-        rest, left = np.maximum(np.take_along_axis(total, peak, 1) - total, 1e-300), np.maximum(peak + 1 - count, 1)
-        cost = count * np.log(total / count) + left * np.log(rest / left)  # Akaike's criterion
-        best = np.where(count <= peak, cost, np.inf).argmin(axis=1, keepdims=True)
-        is_clear = np.take_along_axis(power, peak, 1) > contrast * np.take_along_axis(total / count, best, 1)
-        onset = np.where(is_clear, best, onset)
-        yield time[onset[:, 0]]
-
-
-def length_unit(gather: Gather, period: float, velocity: float) -> float | None:
+def length_unit(stated: NearTraces) -> float | None:
     """Return the length in m of the offsets' unit, under which waves cross the spread as in water, or None.
 
     The direct wave and the floor's reflection each bear witness to a unit. Hard rock is as fast in metres as water is
     in feet, so one of them alone must also have the water's echo, and no slower wave may be stronger.
     """
-    if (stated := NearTraces.of(gather, period, velocity, None)) is None or len(stated.offset) < TRACES:
-        return None
-    onset = np.array(list(first_breaks(stated)))
-    return next(
-        (unit for unit in UNITS if _is_water(replace(stated, velocity=velocity / unit), onset, unit == 1)), None
-    )
+    for unit in UNITS if len(stated.offset) >= TRACES else ():
+        traces = stated if unit == 1 else replace(stated, velocity=stated.velocity / unit)
+        if _is_water(traces, stated.first_breaks, unit == 1):
+            return unit
+    return None
 
 
 def spacing_ratio(gather: Gather, period: float, velocity: float) -> float | None:
@@ -107,7 +87,7 @@ def spacing_ratio(gather: Gather, period: float, velocity: float) -> float | Non
         return None
     if not np.ptp(np.abs(stated.offset[:TRACES])):
         return None
-    onset, nearest = np.array(list(first_breaks(stated))), np.sign(stated.offset) * abs(stated.offset[0])
+    onset, nearest = stated.first_breaks, np.sign(stated.offset) * abs(stated.offset[0])
     crossing = np.abs(stated.offset[:TRACES]) / velocity
     is_cut = stated.start > stated.nearest  # The edge of a mute has a slope of its own.
     if is_cut or np.abs(np.polyfit(crossing, onset[:, :TRACES].T, 1)[0] - 1).min() < 0.2:

@@ -26,10 +26,11 @@ STEEPEST = 0.7  # The sine of the largest dip that picks are trusted with.
 EXTENSION = 3.0  # Water depths for which a dip is carried on beyond the picks.
 
 
-def estimate_water(data: Gather | ShotLine | Shots, sea: Sea, *, marine: bool = False) -> Sea:
+def estimate_water(data: Gather | ShotLine | Shots, sea: Sea, *, marine: bool = False, checked: bool = False) -> Sea:
     """Return the sea with its depth, its velocity, time zero and the tow depths.
 
-    The depth is zero if the data show no water, unless they are known to be `marine`.
+    The depth is zero if the data show no water, unless they are known to be `marine`. Offsets that have not been
+    `checked` are refused if they are implausible.
     """
     if sea.floor_time:
         require_floor_under(data, sea)
@@ -37,7 +38,8 @@ def estimate_water(data: Gather | ShotLine | Shots, sea: Sea, *, marine: bool = 
         return sea
     gathers = [data] if isinstance(data, Gather) else list(Shots.of(data).sample(SAMPLED_SHOTS).gathers(by="shot"))
     period = reflection_period(gathers)
-    require_plausible(gathers, period, sea)
+    if not checked:
+        require_plausible(gathers, period, sea)
     pairs = [(gather, near) for gather in gathers if (near := NearTraces.of(gather, period, sea.velocity))]
     unknown = Sea(0.0, WATER_VELOCITY, 0.0, **_tow_depths(gathers[0]))
     if sea.is_land or not pairs:

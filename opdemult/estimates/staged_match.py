@@ -14,6 +14,7 @@ import scipy.ndimage
 import scipy.signal
 
 from opdemult.core.amplitude import local_power
+from opdemult.core.gather import Gather
 from opdemult.estimates.misfits import filter_misfit, plain_misfit
 from opdemult.estimates.surface_model import SurfaceSettings, filter_lags, multiples_mask
 from opdemult.operators.wavefield.prediction import Kind, Predicted, Prediction
@@ -28,7 +29,8 @@ WELL_TIMED = 0.2  # A prediction that leaves under this share of what it took is
 PLAIN = 0.15  # A share of the data, or of what is not flat, that so short a filter does not explain by chance.
 CLEARLY = 8.0  # A refinement is blind to primaries that are so many times the multiples. Weaker ones may be its errors.
 WITNESSES = 4.0  # Events. Where the product is good, little but primaries is left for one or two of them to show.
-PLAIN_PASSES = 2  # They overstate the high orders, which is what a refinement would fit.
+# Those of the product alone, on a line and on a gather. They overstate the high orders, which a refinement would fit.
+PLAIN_PASSES = (2, 1)
 # The powers of the residual's envelope that divide the misfit of each stage. A half makes the norm L1. One would
 # even it out, and the filters would then suit the weak, late multiples at the cost of the first.
 INVERSE, REFINEMENT = 0.5, 0.75
@@ -64,7 +66,7 @@ class StagedMatch:
         filters = np.zeros((len(lags), 2 * max(np.abs(each).max() for each in lags) + 1))
         if self.misfit.live.any():
             data, last = (each.reshape(-1, self.data.n_samples)[self.traces] for each in (fit.data, fit.primaries))
-            is_due = len(fit.filters) >= PLAIN_PASSES or any(each[1:].any() for each in fit.filters)
+            is_due = len(fit.filters) >= PLAIN_PASSES[isinstance(self.data, Gather)] or any(each[1:].any() for each in fit.filters)
             terms = list(prediction.terms(self.traces, 0, None if is_due else 1))
             if not np.ndim(fit.noise):
                 _add(filters, self._first_inverse(data, terms[0], lags[0]))

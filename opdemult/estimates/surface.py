@@ -32,7 +32,7 @@ from opdemult.operators.wavefield.surface import Wavelet, as_wavelet
 
 # The share of the energy that the passes work on, for a line and for a gather, which can afford more. Multiples may be
 # far stronger than the primaries, so even their faint top matters.
-BAND = (0.9995, 0.99998)
+BAND = (0.9995, 0.9998)
 
 
 def surface_settings(

@@ -113,7 +113,7 @@ def _trial(data: Any, sea: Sea, spectrum: Spectrum, terms: Terms) -> tuple[Fit, 
         staged = StagedMatch.of(seen, s, trusted_traces(seen, covered), True, None)
         # Trials of the spreading are judged against each other, which one that gave up would spoil.
         match, even = replace(staged, may_give_up=terms is not PRODUCT), evening(seen, s)
-        return eliminate(Fit(seen.data), model, match, PASSES, even=even), s, model, match
+        return eliminate(Fit(seen.data), model, match, PASSES - (terms is QUICK and isinstance(data, Gather)), even=even), s, model, match
 
 
 def estimate_spreading(data: Gather | ShotLine, sea: Sea, spectrum: Spectrum, *shots: tuple[Gather, Sea]) -> Sea:

@@ -32,7 +32,7 @@ from opdemult.schemes.statics import evened
 
 MOST_LOCATIONS = 100
 FULL = 0.8  # Of the usual fold.
-MOST_TRACES = 64  # More add nothing to a velocity spectrum.
+MOST_TRACES = 40  # More add nothing to a velocity spectrum.
 PROBED = 20  # Traces that show whether there are statics.
 SCAN_STEP = 0.006  # Between trial velocities, as a fraction: a quarter period for forty periods of moveout.
 MAX_STRETCH = 0.35  # Wider angles bend away from the hyperbola, and make the picks too fast.

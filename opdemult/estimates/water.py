@@ -97,9 +97,10 @@ def direct_wave_falls(gather: Gather, sea: Sea, period: float, *, point_source: 
     With its ghosts it falls as its time to the power 2, and from a line source to the power 1.5. Arrays, head waves
     and noise all flatten that fall. So the nearest traces can show a point source, but a line source needs them all.
     """
-    if (traces := NearTraces.of(gather, period, sea.velocity, None)) is None:
+    near, traces = (NearTraces.of(gather, period, sea.velocity, count) for count in (NEAR, None))
+    if near is None or traces is None:
         return False
-    (delay, semblance), x = traces.direct_wave(), np.abs(traces.offset) / sea.velocity
+    (delay, semblance), x = near.direct_wave(), np.abs(traces.offset) / sea.velocity
     time, pulse = x + delay, PULSE * period
     # Within some wavelengths of the source the ghosts cancel less.
     clear = (time > 2 * pulse) & (time + pulse < np.minimum(np.hypot(x, sea.floor_time), gather.time[-1]))

@@ -112,7 +112,8 @@ def _choices(gather: Gather, o: Options) -> tuple[Options, Sea]:
     if corrected:
         sea = Sea.of(sea, water_depth=sea.water_depth or 0.0)
     else:
-        sea = estimate_sea(gather, sea=sea) if o.direct_wave else estimate_water(gather, sea)
+        sea = estimate_water(gather, sea, checked=o.offset_shift is not None)
+        sea = estimate_sea(gather, sea=sea) if o.direct_wave else sea
     o.require_floor(sea)
     azimuthal = EllipseSearch().suits(gather) if o.azimuthal is None else o.azimuthal
     # Moveout that changes with azimuth would pass for errors in timing.

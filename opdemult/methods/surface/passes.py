@@ -21,7 +21,6 @@ from opdemult.estimates.surface_model import (
     surface_model,
     through,
 )
-from opdemult.estimates.trial import PASSES as TRIAL_PASSES
 from opdemult.methods.subtraction.adaptive_subtract import adaptive_subtract
 from opdemult.operators.base import Diagonal, as_operator, product
 from opdemult.operators.wavefield.prediction import Prediction
@@ -75,7 +74,7 @@ class Passes:
         """
         is_plain = first is None and self.match is None and self.operator is None and s.wavelet is None
         start, even = Fit(data.data, 0.0 if first is None else data.data - first.data), evening(data, s)
-        if is_plain and s.trial is not None and s.trial.noise.any() and self.passes > TRIAL_PASSES:
+        if is_plain and s.trial is not None and s.trial.noise.any() and self.passes > len(s.trial.filters):
             start = from_trial(s.trial, data, s)
         elif even:
             start = even(start)

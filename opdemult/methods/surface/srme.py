@@ -30,7 +30,7 @@ from opdemult.operators.wavefield.prediction import Terms
 from opdemult.operators.wavefield.surface import Wavelet
 from opdemult.schemes.matching import Solver
 
-GATHER_PASSES, LINE_PASSES, SURVEY_PASSES = 7, 5, 2
+GATHER_PASSES, LINE_PASSES, SURVEY_PASSES = 6, 5, 2
 
 
 @with_trace_editing(unless=lambda given: bool(given.keys() & {"primaries", "operator", "at"}))
@@ -105,8 +105,8 @@ def srme(
     terms : settings.Terms, optional
         How many terms of each sort the prediction has. By default a line, which costs more, has fewer than a gather.
     passes : int, optional
-        The most passes: by default seven for a gather, five for a line and two in a survey. Pass :math:`n` completes
-        the removal of multiples of order :math:`n`. If a gather has more than four, the first four are the quick ones
+        The most passes: by default six for a gather, five for a line and two in a survey. Pass :math:`n` completes
+        the removal of multiples of order :math:`n`. If a gather has more than three, the first three are the quick ones
         on which its velocity and its bubble are measured.
     tolerance : float, optional
         Stop when a pass changes the result by less than this fraction of the data. A survey takes all its passes.

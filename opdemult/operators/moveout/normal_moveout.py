@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from opdemult.core import arrays, checks
 from opdemult.core.arrays import Array
-from opdemult.core.velocity import VelocityLike, as_velocity
+from opdemult.core.velocity import Velocity, VelocityLike, as_velocity
 from opdemult.operators.moveout.resampling import Resampling
 
 
@@ -74,18 +74,10 @@ class NormalMoveout(Resampling):
     ) -> None:
         self.offset, self.velocity = checks.vector("offset", offset), as_velocity(velocity)
         self.dt, self.t0 = checks.interval(dt), checks.number("t0", t0)
-        samples = np.arange(checks.count("n_samples", n_samples, minimum=2))
-        tau = self.t0 + self.dt * samples
-        time = moveout_time(np.maximum(tau, 0), self.offset[:, None], self.velocity(tau), self.velocity.eta_at(tau))
-        arrival = (time - self.t0) / self.dt
-        single = _single_valued(arrival)
-        kept = single & (tau >= 0)
-        if max_stretch is not None:
-            if checks.positive("max_stretch", max_stretch) > 10:
-                raise ValueError(f"max_stretch={max_stretch:g} looks like a percentage; give a fraction (0.5 is 50%)")
-            kept = _without_holes(kept & (np.gradient(arrival, axis=1) * (1 + max_stretch) >= 1))
-        position = np.array([_invert(*trace) for trace in zip(arrival, kept & single)])
-        recorded = np.where(kept & (arrival <= samples[-1] + 1e-6), arrival, np.nan)
+        tau = self.t0 + self.dt * np.arange(checks.count("n_samples", n_samples, minimum=2))
+        arrival, kept = arrivals(self.offset, self.velocity, tau, max_stretch)
+        position = np.array([_invert(*trace) for trace in zip(arrival, kept & _single_valued(arrival))])
+        recorded = np.where(kept & (arrival <= n_samples - 1 + 1e-6), arrival, np.nan)
         if (later := self._arrival_variation(tau)) is not None:
             position = arrays.like(position, later) + _inverse_variation(position, arrival, later)
             recorded = arrays.like(recorded, later) + later
@@ -101,6 +93,20 @@ class NormalMoveout(Resampling):
                 slope = arrays.like((late - early) / (2 * step.sum() * self.dt), tensor)
                 terms.append(slope * arrays.interpolated(tau, self.velocity.time, arrays.variation(tensor)))
         return sum(terms[1:], terms[0]) if terms else None
+
+
+def arrivals(
+    offset: np.ndarray, velocity: Velocity, tau: np.ndarray, max_stretch: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sample at which each of the even times `tau` arrives at each offset, and whether it is kept."""
+    time = moveout_time(np.maximum(tau, 0), offset[:, None], velocity(tau), velocity.eta_at(tau))
+    arrival = (time - tau[0]) * ((tau.size - 1) / (tau[-1] - tau[0]))
+    kept = _single_valued(arrival) & (tau >= 0)
+    if max_stretch is not None:
+        if checks.positive("max_stretch", max_stretch) > 10:
+            raise ValueError(f"max_stretch={max_stretch:g} looks like a percentage; give a fraction (0.5 is 50%)")
+        kept = _without_holes(kept & (np.gradient(arrival, axis=1) * (1 + max_stretch) >= 1))
+    return arrival, kept
 
 
 def moveout_time(

@@ -78,7 +78,9 @@ class OffsetInterpolation(Operator):
         # Where hyperbolas cross, the shallower reflection is the stronger.
         some = np.unique(np.r_[0 : len(time) : max(int(period / dt), 1), len(time) - 1])  # Velocities change slowly.
         arrival = np.maximum.accumulate(np.sqrt(tau[some] ** 2 + nodes[:, None] ** 2 * slowness[some]), axis=1)
-        local = np.array([np.interp(time[some], row, slowness[some]) for row in arrival])
+        apart = (arrival.max() + 1) * np.arange(len(nodes))[:, None]  # One interpolation then serves all nodes.
+        wanted = time[some].clip(arrival[:, :1], arrival[:, -1:]) + apart
+        local = np.interp(wanted, (arrival + apart).ravel(), np.tile(slowness[some], len(nodes)))
         # At wide angles slow waves that are totally reflected outweigh the deep ones which cross them.
         sine = nodes[:, None] * slowness.max() ** 0.5 / np.maximum(time[some], dt)
         local += (slowness.max() - local) * ramp(sine - WIDE[0], WIDE[1])
@@ -125,16 +127,15 @@ class OffsetInterpolation(Operator):
 
     def forward(self, model: np.ndarray) -> np.ndarray:
         """Sum with the kernel."""
-        data = np.zeros(self.dimsd, self.dtype)
-        mix_along_hyperbolas(
-            oversampled(np.pad(model, ((0, 0), (TAPS, TAPS))), self._phases), data, *self._tables, False
-        )
+        data, fine = np.zeros(self.dimsd, self.dtype), oversampled(np.pad(model, ((0, 0), (TAPS, TAPS))), self._phases)
+        silent = self._tables[-1][np.maximum((model != 0).argmax(axis=1) - TAPS, 0)]
+        mix_along_hyperbolas(fine, data, *self._tables, silent, False)
         return data
 
     def backward(self, data: np.ndarray) -> np.ndarray:
         """Spread with the kernel."""
         fine = np.zeros((self.dims[0], self._n_fine), self.dtype)
-        mix_along_hyperbolas(fine, data, *self._tables, True)
+        mix_along_hyperbolas(fine, data, *self._tables, np.zeros(len(fine), self.dtype), True)
         return self._oversample.times(fine, adjoint=True)
 
 

@@ -74,7 +74,8 @@ def _seems_flatter(fit: Fit, model: Any, match: StagedMatch) -> bool:
     seen, levels = match.data, []
     for power in 0.0, -0.5:
         gain = (np.maximum(seen.time / match.s.sea.floor_time, 1) ** power).astype(seen.dtype)
-        product = model(fit.primaries * gain, fit.data * gain, count=Terms(1, 0, 0)).terms(match.traces, 0)[0]
+        data = fit.data * gain if power else fit.data  # The model has the plane waves of these.
+        product = model(fit.primaries * gain, data, count=Terms(1, 0, 0)).terms(match.traces, 0)[0]
         levels.append(match.level_without(product / gain, fit))
     return levels[1] < levels[0]
 
@@ -113,7 +114,12 @@ def _trial(data: Any, sea: Sea, spectrum: Spectrum, terms: Terms) -> tuple[Fit, 
         staged = StagedMatch.of(seen, s, trusted_traces(seen, covered), True, None)
         # Trials of the spreading are judged against each other, which one that gave up would spoil.
         match, even = replace(staged, may_give_up=terms is not PRODUCT), evening(seen, s)
-        return eliminate(Fit(seen.data), model, match, PASSES - (terms is QUICK and isinstance(data, Gather)), even=even), s, model, match
+        return (
+            eliminate(Fit(seen.data), model, match, PASSES - (terms is QUICK and isinstance(data, Gather)), even=even),
+            s,
+            model,
+            match,
+        )
 
 
 def estimate_spreading(data: Gather | ShotLine, sea: Sea, spectrum: Spectrum, *shots: tuple[Gather, Sea]) -> Sea:

@@ -87,19 +87,21 @@ def interpolate_delayed(
 
     The `table` is `SINC` or `SLOPE`. The lags are whole samples, and no tap may lie outside the trace.
     """
-    longest = lags.max()
+    longest, flat, weights = lags.max(), traces.ravel(), table.ravel()
     run = np.empty(longest - lags.min() + 1, traces.dtype)
     for i in range(row.size):
         if row[i] < 0:
-            out[i] = 0
+            for j in range(lags.size):
+                out[i, j] = 0
             continue
         whole = int(position[i])  # It is not negative.
-        weights, samples = table[int((position[i] - whole) * PHASES + 0.5)], traces[row[i]]
-        first = np.uintp(whole - longest - (TAPS // 2 - 1))  # Unsigned indices need no check, so the loops vectorise.
+        # Unsigned indices need no check, so the loops vectorise.
+        phase = np.uintp(TAPS * int((position[i] - whole) * PHASES + 0.5))
+        first = np.uintp(row[i] * traces.shape[1] + whole - longest - (TAPS // 2 - 1))
         for j in range(np.uintp(run.size)):
             total = np.float32(0)
             for tap in range(TAPS):
-                total += weights[tap] * samples[first + j + np.uintp(tap)]
+                total += weights[phase + np.uintp(tap)] * flat[first + j + np.uintp(tap)]
             run[j] = total
         for j in range(lags.size):
             out[i, j] = run[np.uintp(longest - lags[j])]

@@ -11,6 +11,7 @@ from opdemult.schemes.misfit import Misfit
 
 USUAL = 0.15  # The usual error, as a fraction of the gain and in radians at the dominant frequency.
 STEPS, SETTLED = 8, USUAL / 3  # A step is linear in the errors, so large ones take several.
+WORTH = 0.003  # Of the misfit. A step that lowers it by less leaves the traces as they are.
 CLEARLY = 0.5  # What the misfit of a trace and of most others must fall to, for it to be moved by more than a step.
 EVIDENCE = 8.0  # The logarithmic odds by which errors must be seen to change smoothly from trace to trace.
 ROUNDING = 1e-5  # Of the normal matrix's diagonal. It outweighs the errors of single precision.
@@ -30,7 +31,9 @@ def evened(fit: Fit, misfit: Misfit, period: float, *, at_sea: bool = False) -> 
     found, data = known.copy(), fit.data
     for _ in range(STEPS):
         before = found[:, traces] / unit
-        found[:, traces] = unit * (after := _step(fit, before, misfit, float(unit[1, 0]), at_sea))
+        if (after := _step(fit, before, misfit, float(unit[1, 0]), at_sea)) is None:
+            return replace(fit, statics=found)
+        found[:, traces] = unit * after
         fit = replace(fit, data=recorded_with(found - known, data, power=-1).forward(data) * (data != 0), statics=found)
         if np.linalg.norm(after - before) <= SETTLED * traces.size**0.5:
             break
@@ -42,11 +45,11 @@ def recorded_with(statics: np.ndarray, like: np.ndarray, *, power: int = 1) -> T
     return TraceFilter(like.shape, gain=np.exp(statics[0]), delay=statics[1], power=power, dtype=like.dtype)
 
 
-def _step(fit: Fit, errors: np.ndarray, misfit: Misfit, radian: float, at_sea: bool) -> np.ndarray:
+def _step(fit: Fit, errors: np.ndarray, misfit: Misfit, radian: float, at_sea: bool) -> np.ndarray | None:
     """Return the errors after a Gauss-Newton step on ``|(I - F) W (exp(-gain) d(t + delay) - multiples)|``.
 
     ``F`` projects on flat events, and ``W`` evens out the residual. Times that hold only primaries, or well predicted
-    multiples, thus decide.
+    multiples, thus decide. A step that would explain next to nothing gives None.
     """
     data, primaries = (each / np.abs(fit.data).max() for each in (fit.data, fit.primaries))
     whole, rest = misfit.sampled(data), misfit.sampled(primaries)
@@ -61,7 +64,8 @@ def _step(fit: Fit, errors: np.ndarray, misfit: Misfit, radian: float, at_sea: b
     slopes = [-radian * misfit.sampled(each, slope=True) for each in (data, primaries)]
     columns = np.stack([weight * first - unflat(weight * second) for first, second in ((whole, rest), slopes)], axis=1)
 
-    if not errors.any() or errors[1].std() > 2 * USUAL:  # Some may lie on another cycle, which no linear step leaves.
+    # Some may lie on another cycle, which no linear step leaves.
+    if fit.statics is None or errors[1].std() > 2 * USUAL:
         # Polynomials would follow the multiples of the last few traces, and a plain stack does not.
         stack = (rest * weight**2).sum(axis=1, keepdims=True) / ((weight**2).sum(axis=1, keepdims=True) + 1e-30)
         pilot = weight * (stack + whole - rest)
@@ -91,7 +95,8 @@ def _step(fit: Fit, errors: np.ndarray, misfit: Misfit, radian: float, at_sea: b
     power = np.array([_spectrum(*each, events) for each in zip(cosines, doubt, (True, not at_sea))])
     cosines = np.clip(cosines * power / (power + doubt + 1e-30), -3 * power**0.5, 3 * power**0.5)
     cosines[:, :2] = 0  # A common error, or a tilt, cannot be told from the earth.
-    return scipy.fft.idct(cosines, norm="ortho")
+    change = ((found := scipy.fft.idct(cosines, norm="ortho")) - errors).ravel()
+    return found if change @ normal @ change > WORTH * np.square(unflat(rest * weight)).sum() else None
 
 
 def _clear_lags(data: np.ndarray, model: np.ndarray, weight: np.ndarray, misfit: Misfit, reach: int) -> np.ndarray:

@@ -24,7 +24,7 @@ LEAST_SPREAD = 0.01  # The least error in an event's squared slowness, as a frac
 
 
 class FlatEarthConvolution(Operator):
-    r"""Primaries at even offsets to the multiples that they make with a gather's traces, over flat layers.
+    r"""Primaries at the nodes of `PlaneWaves` to the multiples that they make with a gather's traces, over flat layers.
 
     `surface` holds the sea, the band and any wavelet, `velocity` is that of the primaries, `period` the dominant one in
     s, and `spacing` that of the nodes in m. `interpolation` takes primaries from the gather's offsets to the nodes.

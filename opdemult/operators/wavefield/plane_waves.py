@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+import scipy.integrate
 from scipy.special import j0, y0
 
 from opdemult.core import arrays
@@ -15,13 +16,16 @@ from opdemult.operators.wavefield.spectra import TimeTransform
 
 FAR_FIELD = (5.0, 30.0)  # The phase k x at which waves begin to have a direction, and how long that takes.
 GRAZING = (0.85, 1.05)  # The squared sines between which waves fade, since the obliquity is singular at one.
+# Waves that all travel outward need little more than a node to a wavelength. The spacing grows to so many times the
+# first, from one node on and over so many.
+SPARSER, WIDENING = 1.6, (6, 14)
 BANDS = 5  # Low frequencies have few waves that travel, so each band is transformed by itself.
 
 
 class PlaneWaves:
-    r"""The transform from traces at even `nodes` to arrays (n_wavenumbers, n_frequencies), and back to any offsets.
+    r"""The transform from traces at some `nodes` to arrays (n_wavenumbers, n_frequencies), and back to any offsets.
 
-    The nodes pass the last offset by `edge` m, over which they fade out.
+    The nodes start `spacing` m apart. They pass the last offset by `edge` m, over which they fade out.
 
     Notes
     -----
@@ -40,11 +44,13 @@ class PlaneWaves:
             f"predicting multiples every {spacing:.3g} m out to {distance.max():g} m",
             "check the offsets, give a wider grid, or filter the high frequencies away",
         )
-        self.nodes = spacing * np.arange(int(n_nodes) + 2)
+        steps = spacing * (1 + (SPARSER - 1) * ramp(np.arange(int(n_nodes) + 2) - WIDENING[0], WIDENING[1]))
+        nodes = scipy.integrate.cumulative_trapezoid(steps, initial=0)
+        self.nodes = nodes[: np.searchsorted(nodes, spacing * n_nodes) + 1]
         step = 2 * np.pi / width
         self.wavenumber = np.arange(0, np.pi / spacing, step)[:, None]
         real = time.dtype.type().real.dtype
-        along = self._measure(self.nodes, spacing) * ramp(self.nodes[-1] - self.nodes, edge)
+        along = self._measure(self.nodes, steps[: self.nodes.size]) * ramp(self.nodes[-1] - self.nodes, edge)
         self.onto = self._outward(self.wavenumber[:, 0], self.nodes, real).conj() * along.astype(real)
         across = self._measure(self.wavenumber[:, 0], step) / (1 if sea.point_source else 2 * np.pi)
         self.back = self._outward(distance, self.wavenumber[:, 0], real) * across.astype(real)
@@ -94,8 +100,8 @@ class PlaneWaves:
         kernel[is_near] = standing - ramp(near - FAR_FIELD[0], FAR_FIELD[1]) * (standing + 1j * quadrature) / 2
         return kernel
 
-    def _measure(self, axis: np.ndarray, step: float) -> np.ndarray:
+    def _measure(self, axis: np.ndarray, step: np.ndarray | float) -> np.ndarray:
         """Return the weights of the trapezoidal rule, with its correction at zero."""
         if self.sea.point_source:
-            return step * np.r_[step / 12, axis[1:]]
+            return step * np.r_[axis[1] / 12, axis[1:]]
         return step * np.r_[1, np.full(len(axis) - 1, 2)]

@@ -81,7 +81,8 @@ class NearTraces:
         """Return the analytic signal of the first few traces at times of the shape (n_traces, ...)."""
         fine = self._analytic
         position = np.clip((times - self.gather.t0) * (FINER / self.gather.dt) + 1.5, 0, fine.shape[1] - 1)
-        return fine[np.arange(len(times)).reshape(-1, *[1] * (times.ndim - 1)), position.astype(np.intp)]
+        rows = np.arange(len(times)).reshape(-1, *[1] * (times.ndim - 1))
+        return fine.take(position.astype(np.intp) + fine.shape[1] * rows)
 
     def reflection(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the amplitudes, at each time of the first trace, along a plane floor's curve and along a line."""
@@ -161,7 +162,7 @@ class NearTraces:
         """Return the mean envelope, and the semblance of the phase, along curves as `along` takes them."""
         values = self.along(times)
         size = np.abs(values)
-        return size.mean(axis=0), np.abs((values / (size + 1e-20)).mean(axis=0)) ** 2
+        return size.mean(axis=0), np.abs((values * (1 / (size + 1e-20))).mean(axis=0)) ** 2
 
     def curve_odds(self, times: np.ndarray) -> np.ndarray:
         """Return the logarithmic odds of curves, for phases that scatter as they do about the best of them."""

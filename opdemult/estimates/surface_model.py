@@ -132,13 +132,12 @@ def filter_lags(kind: Kind, data: Any, s: SurfaceSettings) -> np.ndarray:
     if kind == "product" and (s.bubble is None or isinstance(data, ShotLine)):  # A line can afford to check it.
         later = max(later, min(BUBBLE_PERIODS[1] * period, s.sea.floor_time))
     if kind == "water" and data.offset is not None:
-        gap = (
-            s.grid.gap * s.grid.spacing
-            if isinstance(s.grid, LineGrid)
-            else np.abs(data.offset[data.live.any(axis=1)]).min(initial=np.inf)
-        )
         # Deeper beds are recorded well enough, and a filter that reached them could delay one primary onto the next.
-        later = np.clip(HIDDEN * gap / s.sea.velocity - s.sea.floor_time, 2 * period, later)
+        if isinstance(s.grid, LineGrid):
+            gap, least = s.grid.gap * s.grid.spacing, 2 * period
+        else:  # A gather's bubble is not checked, so this filter makes up for its first echo.
+            gap, least = np.abs(data.offset[data.live.any(axis=1)]).min(initial=np.inf), 4 * period
+        later = np.clip(HIDDEN * gap / s.sea.velocity - s.sea.floor_time, least, later)
     if kind == "product" and (s.length is not None or s.wavelet is not None):
         earlier = later = checks.number("length", s.length or 0, minimum=0) / 2
     earlier, later = (round(min(each / data.dt, data.n_samples / 4) / step) for each in (earlier, later))

@@ -51,14 +51,16 @@ def eliminate(
     """Solve ``P = D - a * (P K D)`` by substitution. Pass ``n`` completes the removal of the multiples of that order.
 
     The passes end early if one changes the result by under `tolerance` of the data, or finds nothing. Each ends
-    with `even`, which takes the traces' errors out of the data.
+    with `even`, which takes the traces' errors out of the data, until it finds none.
     """
     size = _norm(fit.data) or 1.0
     for _ in progress_bar(range(passes), desc="passes", shown=progress):
         before, fit = fit.noise, replace(fit, prediction=None)  # It holds the last primaries.
         fit = match(model(fit.primaries, fit.data), fit)
         fit = replace(fit, changes=(*fit.changes, _distance(fit.noise, before) / size))
-        fit = fit if even is None else even(fit)
+        if even is not None:
+            data, fit = fit.data, even(fit)
+            even = None if fit.data is data else even
         if fit.changes[-1] <= tolerance or not fit.noise.any():
             break
     return fit

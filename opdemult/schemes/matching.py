@@ -56,7 +56,7 @@ def fit_filters(
     for _ in range(l1_passes or 1):
         rows = design / np.sqrt(np.hypot(1, residual / knee))[:, None] if knee else design
         model = call_solver(solver, pylops.MatrixMult(rows[:, :-1], dtype=rows.dtype), rows[:, -1]).model.ravel()
-        residual = design[:, -1] - design[:, :-1] @ model
+        residual = design[:, -1] - design[:, :-1] @ model if knee else residual
     taps = np.split(model, np.cumsum(counts))
     for row, own, values, size in zip(filters, lags, taps, sizes):
         row[reach + own] = values * (sizes[-1] / (size or np.inf))

@@ -86,8 +86,7 @@ def relevance(
         raise ValueError(f"groups must add up to the {n_columns} coefficients, not to {sizes.sum()}")
     # Every other block goes to one half. A last column holds the data.
     n_blocks, dtype = -(-n_rows // checks.count("block", block)), np.result_type(op.dtype, np.float32)
-    place = np.arange(n_rows)
-    place = (place // block % 2 * -(-n_blocks // 2) + place // (2 * block)) * block + place % block
+    place = (np.argsort(np.r_[0:n_blocks:2, 1:n_blocks:2])[:, None] * block + np.arange(block)).ravel()[:n_rows]
     rows = np.zeros((n_blocks * block, n_columns + 1), dtype)
     rows[place, :-1] = matrix if isinstance(matrix, np.ndarray) else op.todense()
     rows[place, -1] = checks.broadcast("data", data, op.dimsd).ravel()

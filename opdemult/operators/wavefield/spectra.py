@@ -131,7 +131,10 @@ class TimeTransform:
     def responses(self, filters: np.ndarray) -> np.ndarray:
         """Return the spectra of filters that have lag zero in the middle."""
         lags = self.dt * (np.arange(filters.shape[-1]) - filters.shape[-1] // 2)
-        return (filters @ np.exp(-2j * np.pi * np.outer(lags, self.frequency))).astype(self.dtype)
+        damped = filters * np.exp(2 * np.pi * self.frequency[0].imag * lags)
+        periodic = np.zeros((*filters.shape[:-1], self._n_fft))
+        np.add.at(periodic.T, np.rint(lags / self.dt).astype(int) % self._n_fft, damped.T)
+        return scipy.fft.rfft(periodic)[..., self._band].astype(self.dtype)
 
     def _periods(self, spectra: Array) -> Array:
         spectra = spectra if arrays.is_tensor(spectra) else spectra.astype(self.dtype, copy=False)

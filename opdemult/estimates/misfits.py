@@ -20,8 +20,9 @@ SAMPLES_PER_PERIOD = 3.0  # A misfit learns nothing more from finer samples.
 FEWEST_ROWS = 100  # Unless the record is so short that a filter could fit the few that are left.
 END_PERIODS = 3.0  # So near the record's end, a filter or a delay would need samples from beyond it.
 MAX_STRETCH = 0.7  # Beyond it a primary is no longer flat.
-# Neighbours say much the same, so filters are fitted on so many traces of a gather, or of each of so many shots.
-TRACES, SHOT_TRACES, SHOTS = 18, 16, 6
+# Neighbours say much the same. A gather's filters are fitted on so many periods in all, from so many traces,
+PERIODS, TRACES = 1500, (12, 18)
+SHOT_TRACES, SHOTS = 16, 6  # and a line's on so many traces of so many shots.
 SAMPLES = 100_000  # Or on so many samples, where traces have no offsets.
 
 
@@ -60,7 +61,8 @@ def filter_misfit(
     """Return the `flat_misfit` of a few of the `trusted` traces, which on a line come from a few of its shots."""
     trusted = trusted | ~trusted.any()  # Dead traces then give a misfit with no live sample.
     if isinstance(data, Gather):
-        return flat_misfit(data, velocity, period, 2, by_distance(data, trusted, min(TRACES, trusted.sum())), start)
+        count = round(np.clip(PERIODS * period / max(data.time[-1] - start, period), *TRACES))
+        return flat_misfit(data, velocity, period, 2, by_distance(data, trusted, min(count, trusted.sum())), start)
     counts = trusted.sum(axis=1)
     parts: list[Misfit] = []
     full = np.flatnonzero(counts >= 0.3 * counts.max())

@@ -44,8 +44,12 @@ def interpolate(traces: np.ndarray, position: np.ndarray, out: np.ndarray) -> No
         for j in range(out.shape[1]):
             first, phase, start, stop = _locate(position[i, j], traces.shape[1])
             total = 0.0
-            for tap in range(start, stop):
-                total += SINC[phase, tap] * traces[i, first + tap]
+            if stop - start == TAPS:  # A fixed count, and unsigned indices, let the sum vectorise.
+                for tap in range(TAPS):
+                    total += SINC[np.uintp(phase), tap] * traces[i, np.uintp(first) + np.uintp(tap)]
+            else:
+                for tap in range(start, stop):
+                    total += SINC[phase, tap] * traces[i, first + tap]
             out[i, j] = total
 
 

@@ -32,7 +32,7 @@ def beside_suradon(depth, offset, n_samples):
 
 
 def cmp_job(n_traces=48, n_samples=750):
-    return partial(od.demultiple, crowded(n_traces, 1800 / n_traces, n_samples)[0], water_depth=DEPTH)
+    return partial(od.demultiple, crowded(n_traces, 1800 / n_traces, n_samples)[0], water_depth=DEPTH, corrected=False)
 
 
 def line_job(n_shots=60, n_samples=500):

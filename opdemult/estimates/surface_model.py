@@ -24,7 +24,7 @@ from opdemult.operators.wavefield.line_terms import LineTerms
 from opdemult.operators.wavefield.prediction import Kind, Predicted, Terms
 from opdemult.operators.wavefield.surface_multiples import SurfaceConvolution, spreading
 from opdemult.schemes.elimination import Even, Fit, Model
-from opdemult.schemes.statics import evened
+from opdemult.schemes.statics import EVIDENCE, evened
 
 # The periods that each kind of term's filter reaches, earlier and later. The water's takes in the first beds too.
 REACH: dict[Kind, tuple[float, float]] = {
@@ -100,9 +100,11 @@ def evening(data: Any, s: SurfaceSettings) -> Even | None:
     if s.statics is not True:
         return None
     misfit = flat_misfit(data, s.velocity, s.spectrum.period, STATICS_TERMS)
-    # Statics that were found between neighbours leave a smooth rest, as a weathered layer does.
-    at_sea = not np.ptp(data.headers.get("tstat", 0))
-    return partial(evened, misfit=misfit, period=s.spectrum.period / data.dt, at_sea=at_sea)
+    # Editing leaves a smooth rest of the gains and the statics that it has taken off. Otherwise, with no weathered
+    # layer, a delay that changes smoothly is an error of the model and not of the traces.
+    gained, shifted = (np.ptp(data.headers.get(name, 0)) for name in ("igc", "tstat"))
+    evidence = 0.0 if gained else EVIDENCE, 0.0 if shifted else np.inf
+    return partial(evened, misfit=misfit, period=s.spectrum.period / data.dt, evidence=evidence)
 
 
 def from_trial(trial: Fit, data: Gather, s: SurfaceSettings) -> Fit:

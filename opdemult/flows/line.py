@@ -20,6 +20,7 @@ from opdemult.estimates.shares import shares_of_steps, with_water_terms
 from opdemult.estimates.surface import velocity_and_bubble
 from opdemult.estimates.velocity import estimate_velocity
 from opdemult.flows.gather import LEAST_FOLD
+from opdemult.flows.line_gain import with_true_sizes
 from opdemult.flows.line_inputs import binned, require_line
 from opdemult.flows.line_prediction import FLAT, ShotByShot
 from opdemult.flows.line_radon import WORTH, Moveout
@@ -130,6 +131,9 @@ def _sea(run: LineRun, given: Options) -> Sea:
     given.require_floor(sea)
     if sea.floor_time and given.predict is not False:
         run.edits.require_amplitudes()
+        if run.edits.levels is not None:
+            run.edits = with_true_sizes(run.edits, sea)
+            run.steps["Edited"] = run.edits.data
     if sea.floor_time:
         run.choose("water_depth", sea.water_depth, "measured on the near traces", f"{_span(sea.floor.depth)} m")
     elif given.water_depth is None:

@@ -18,11 +18,11 @@ ROUNDING = 1e-5  # Of the normal matrix's diagonal. It outweighs the errors of s
 LEAST_POWER = 1e-4  # No residual counts as less than this fraction of the data's power, there or at any later time.
 
 
-def evened(fit: Fit, misfit: Misfit, period: float, *, at_sea: bool = False) -> Fit:
+def evened(fit: Fit, misfit: Misfit, period: float, *, evidence: tuple[float, float] = (EVIDENCE, EVIDENCE)) -> Fit:
     """Refine the statics until a step is small, and take them out of the data. `period` is in samples.
 
-    They are rows of each trace's logarithmic gain and of its delay in samples. With no weathered layer, `at_sea`, a
-    delay that changes smoothly along the gather is an error of the model and not of the traces.
+    They are rows of each trace's logarithmic gain and of its delay in samples. Each kind of error is taken to change
+    smoothly along the gather only with so much `evidence`.
     """
     known = np.zeros((2, len(fit.data))) if fit.statics is None else fit.statics
     if misfit.traces.size <= 2 * misfit.flat.shape[1] or not misfit.live.any() or not fit.data.any():
@@ -31,7 +31,7 @@ def evened(fit: Fit, misfit: Misfit, period: float, *, at_sea: bool = False) -> 
     found, data = known.copy(), fit.data
     for _ in range(STEPS):
         before = found[:, traces] / unit
-        if (after := _step(fit, before, misfit, float(unit[1, 0]), at_sea)) is None:
+        if (after := _step(fit, before, misfit, float(unit[1, 0]), evidence)) is None:
             return replace(fit, statics=found)
         found[:, traces] = unit * after
         fit = replace(fit, data=recorded_with(found - known, data, power=-1).forward(data) * (data != 0), statics=found)
@@ -45,7 +45,9 @@ def recorded_with(statics: np.ndarray, like: np.ndarray, *, power: int = 1) -> T
     return TraceFilter(like.shape, gain=np.exp(statics[0]), delay=statics[1], power=power, dtype=like.dtype)
 
 
-def _step(fit: Fit, errors: np.ndarray, misfit: Misfit, radian: float, at_sea: bool) -> np.ndarray | None:
+def _step(
+    fit: Fit, errors: np.ndarray, misfit: Misfit, radian: float, evidence: tuple[float, float]
+) -> np.ndarray | None:
     """Return the errors after a Gauss-Newton step on ``|(I - F) W (exp(-gain) d(t + delay) - multiples)|``.
 
     ``F`` projects on flat events, and ``W`` evens out the residual. Times that hold only primaries, or well predicted
@@ -92,7 +94,7 @@ def _step(fit: Fit, errors: np.ndarray, misfit: Misfit, radian: float, at_sea: b
     cosines = scipy.fft.dct(errors + step, norm="ortho")
     doubt = 4 * np.square(scipy.fft.dct((gradients(step) @ inverse).reshape(-1, *step.shape), norm="ortho")).sum(axis=0)
     events = len(rest) / misfit.block
-    power = np.array([_spectrum(*each, events) for each in zip(cosines, doubt, (True, not at_sea))])
+    power = np.array([_spectrum(*each, events) for each in zip(cosines, doubt, evidence)])
     cosines = np.clip(cosines * power / (power + doubt + 1e-30), -3 * power**0.5, 3 * power**0.5)
     cosines[:, :2] = 0  # A common error, or a tilt, cannot be told from the earth.
     change = ((found := scipy.fft.idct(cosines, norm="ortho")) - errors).ravel()
@@ -113,18 +115,18 @@ def _clear_lags(data: np.ndarray, model: np.ndarray, weight: np.ndarray, misfit:
     return lags[unlike.argmin(axis=1)] * (least < CLEARLY * unlike[:, reach].clip(max=1)) * (np.median(least) < CLEARLY)
 
 
-def _spectrum(cosines: np.ndarray, doubt: np.ndarray, may_be_smooth: bool, events: float) -> np.ndarray:
+def _spectrum(cosines: np.ndarray, doubt: np.ndarray, evidence: float, events: float) -> np.ndarray:
     """Return the likeliest power of the errors in each cosine, given estimates that have the variance `doubt`.
 
     Shots and channels err independently, which is white. Balancing and a weathered layer add smooth errors. Each
     of so many `events` varies smoothly too, and a few of them may agree by chance.
     """
     white, order = np.mean(cosines[cosines.size // 2 :] ** 2), np.arange(cosines.size)
-    if not may_be_smooth:
+    if np.isinf(evidence):
         return np.full(cosines.size, white)
     shapes = [1 / (1 + (order / knee) ** slope) for knee in (1, 3, 9) for slope in (2, 6)]
     trials = white + np.r_[[0 * order], np.kron(np.geomspace(1e-3, 1e2, 16)[:, None], shapes)]
     total = (trials + doubt + USUAL**2 * cosines.size / (events * (1 + order**2)))[:, 2:]
     odds = -0.5 * (cosines[2:] ** 2 / total + np.log(total)).sum(axis=1)
-    odds[0] += EVIDENCE
+    odds[0] += evidence
     return trials[odds.argmax()]

@@ -5,6 +5,7 @@ import pytest
 import scipy.ndimage
 
 import opdemult as od
+from opdemult.flows.line_gain import with_true_sizes
 from opdemult.processing.gain import running_level
 from tests.flows.test_cmp_flow import DEPTH, OFFSET, earth, result, score
 from tests.helpers import ricker, snr
@@ -75,12 +76,31 @@ def test_agc_costs_little_and_stays():
     assert score(primaries, od.demultiple(gather / level).signal * level) > plain() - 2
 
 
+def test_agc_is_undone_in_deep_water_where_the_floor_stands_alone():
+    gather = od.synthetic.crowded_gather(OFFSET[:24], water_depth=1100, n_samples=900)[0]
+    noise = 0.05 * gather.data[:, 700:].std() * np.random.default_rng(0).standard_normal(gather.shape)
+    gather = gather + np.float32(noise)
+    assert (
+        str(od.processing.edit_traces(gather / np.float32(mean(gather.data**2, 125) ** 0.5))) == "AGC over 125 samples"
+    )
+
+
 def test_a_line_is_restored_under_its_agc():
     gather, source = earth()[0], 25.0 * np.arange(3)
     line = od.ShotLine(np.stack([gather.data] * 3), dt=gather.dt, source_x=source, receiver_x=source[:, None] - OFFSET)
     edits = od.processing.edit_traces(even := od.processing.agc(line))
     assert np.corrcoef(edits.data.data[2, 9], gather.data[9])[0, 1] > 0.999
     np.testing.assert_allclose(edits.restore(0.25 * edits.data).data, 0.25 * even.data, atol=1e-5)
+
+
+def test_the_multiples_give_a_balanced_line_its_change_with_offset():
+    gather, source = earth()[0], 25.0 * np.arange(2)
+    line = od.ShotLine(np.stack([gather.data] * 2), dt=gather.dt, source_x=source, receiver_x=source[:, None] - OFFSET)
+    gain = 1 / line.data.std(axis=-1, keepdims=True)
+    edits = od.processing.edit_traces(od.Shots(line * gain))
+    refined = with_true_sizes(edits, od.Sea(DEPTH, 1500, 0.0, True, 0.0))
+    before, after = (np.log(each.levels.read().data * gain)[0, :25, 0].std() for each in (edits, refined))
+    assert after < 0.7 * before
 
 
 def test_agc_that_cannot_be_undone_allows_no_prediction():

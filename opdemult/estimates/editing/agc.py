@@ -6,6 +6,8 @@ eigenvalue, and under any other the levels err by factors.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import scipy.linalg
@@ -58,12 +60,12 @@ class Window:
         return (vectors / shares) ** (1 / self.norm), values
 
 
-def shows_agc(traces: np.ndarray) -> bool:
-    """Return whether traces that lie side by side have far more nearly one eigenvalue than they would by chance."""
-    sizes = [size for size in _sizes(traces)[::2] if size >= 4 * SHORTEST]  # Shorter ones scatter little in any case.
+def least_scatter(traces: np.ndarray) -> float:
+    """Return how nearly traces that lie side by side have one eigenvalue under some window, as `CHANCE` counts it."""
+    sizes = [size for size in _sizes(traces) if size >= 4 * SHORTEST]  # Shorter ones scatter little in any case.
     rough = [_scatter(traces, Window(size, norm), 8, count=VOTERS) for size in sizes for norm in (1, 2)]
     # Traces that are all alike have one eigenvalue under any window.
-    return bool(rough) and min(rough) < min(CHANCE, max(rough) / 2)
+    return min(rough) if rough and min(rough) < max(rough) / 2 else np.inf
 
 
 def exact_window(traces: np.ndarray, live: np.ndarray) -> Window | None:
@@ -79,12 +81,22 @@ def exact_window(traces: np.ndarray, live: np.ndarray) -> Window | None:
     def roughness(window: Window) -> float:
         return float(np.diff(np.log(window.levels(traces[:VOTERS], live[:VOTERS])[0]), axis=0).std(axis=1).mean())
 
-    forms = [Window(size // times, norm, times) for size in _sizes(traces) for norm, times in ((1, 1), (2, 1), (2, 2))]
-    # Windows that are a little too short scatter little, and those that are too long far more.
-    for rough in sorted(forms, key=lambda each: _scatter(traces, each, 10))[:TRIED]:
-        sizes = range(int(rough.size / STEP**0.5), int(rough.size * STEP) + 1)
-        near = [replace(rough, size=size, edge=edge) for size in sizes for edge in ("constant", "live")]
-        best = {each.size for each in sorted(near, key=lambda each: _scatter(traces, each, 16, live))[:2]}
+    @cache
+    def doubt(window: Window, steps: int) -> float:
+        return _scatter(traces, window, steps, live) + 1e-6
+
+    def likeliest(pairs: list[tuple[Window, Window]], steps: int, count: int) -> list[Window]:
+        """Return the windows that scatter least, in turn with those after which the scatter rises most."""
+        low = sorted(pairs, key=lambda pair: doubt(pair[0], steps))
+        steep = sorted(pairs, key=lambda pair: doubt(pair[0], steps) / doubt(pair[1], steps))
+        return list(dict.fromkeys(pair[0] for both in zip(steep, low) for pair in both))[:count]
+
+    # About an isolated event, windows that are too short scatter little too, but those that are too long far more.
+    rows = [[Window(size // times, norm, times) for size in _sizes(traces)] for norm, times in ((1, 1), (2, 1), (2, 2))]
+    for rough in likeliest([pair for row in rows for pair in pairwise(row)], 10, TRIED):
+        sizes = range(int(rough.size / STEP**0.5), int(rough.size * STEP) + 2)
+        near = [[replace(rough, size=size, edge=edge) for size in sizes] for edge in ("constant", "live")]
+        best = {each.size for each in likeliest([pair for row in near for pair in pairwise(row)], 16, 3)}
         if found := [each for size in best for edge in EDGES if (each := exact(replace(rough, size=size, edge=edge)))]:
             # The ends may weigh too little in the eigenvalue, but wrong ones part a trace from its neighbours.
             return min(found, key=roughness)
@@ -92,7 +104,7 @@ def exact_window(traces: np.ndarray, live: np.ndarray) -> Window | None:
 
 
 def _sizes(traces: np.ndarray) -> list[int]:
-    count = int(np.log(traces.shape[1] / (2 * SHORTEST)) / np.log(STEP)) + 1
+    count = int(np.log(traces.shape[1] / (1.5 * SHORTEST)) / np.log(STEP)) + 1
     return np.rint(SHORTEST * STEP ** np.arange(count)).astype(int).tolist()
 
 

@@ -71,6 +71,8 @@ class Edits:
         data = self._each_block(_repaired) if self.changes else self.recorded
         if isinstance(data, Gather) and self.faults["delay"].astype(bool).mean() > 0.5:
             data = data.with_headers(tstat=data.headers.get("tstat", 0) - 1e3 * self.faults["delay"])
+        if isinstance(data, Gather) and self.levels is not None:
+            data = rescaled(data, self.levels)
         return data._with(is_edited=True)
 
     def restore(self, result: Any, *, denoise: bool = True) -> Any:
@@ -194,6 +196,11 @@ def edit_traces(data: Gather | ShotLine | Shots, *, keep: ArrayLike = False, gai
     if edits.levels is None and (every["hum"] | every["swell"]).mean() > 0.5:  # A steady tone looks like AGC.
         edits = replace(edits, gain=None)
     return replace(edits, faults=np.where(keep, faults, every))
+
+
+def rescaled(gather: Gather, levels: Gather) -> Gather:
+    """Return a gather with the gain in dB that its `levels` have given each trace, in the header ``igc``."""
+    return gather.with_headers(igc=20 * np.log10(levels.data.max(axis=1)))
 
 
 def _without_gain(function: Callable[..., Any], data: Any, marked: Any, levels: Any, *signal: Any) -> Any:

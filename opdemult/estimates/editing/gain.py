@@ -12,7 +12,7 @@ from opdemult.core.outliers import trace_peaks
 from opdemult.core.shots import Shots
 from opdemult.core.spectrum import dominant_period
 from opdemult.estimates.correction import is_corrected
-from opdemult.estimates.editing.agc import Window, exact_window, shows_agc
+from opdemult.estimates.editing.agc import CHANCE, Window, exact_window, least_scatter
 from opdemult.estimates.editing.neighbours import in_band
 from opdemult.estimates.editing.search import side_by_side
 from opdemult.estimates.near_traces import reflection_period
@@ -22,7 +22,7 @@ FEWEST = 12  # Fewer traces may be alike by chance.
 EQUAL = 1e-3  # Balanced traces differ by less in size, even in 16 bits.
 SILENT = 1e-10  # Of the peak power
 FILLED = 0.005  # After AGC, the usual sample has a larger share of the peak.
-PARTS, LEVEL = 4, 0.2  # After AGC, so many parts of each trace usually differ by less in logarithmic size.
+PARTS, LEVEL = 4, 0.55  # After AGC, so many parts of each trace usually differ by less in logarithmic size.
 
 
 @dataclass(frozen=True)
@@ -57,17 +57,19 @@ def find_gain(data: Gather | Shots) -> tuple[Gain | None, Any]:
     """Return the gain, and data of the same type that hold its `levels`. Either is None where there is none."""
     gather = data if isinstance(data, Gather) else data.sample(1)[0]
     rows, offset = side_by_side(gather)
-    rows = rows[gather.recorded.data.any(axis=1)[rows]]
+    rows = rows[gather.recorded.data[rows].any(axis=1)]
     if rows.size < FEWEST:
         return None, None
     traces, live = gather.recorded.data[rows], gather.live[rows]
     # A model of a few events in silence has equal traces without any gain.
     usual = np.median(np.abs(traces[:, ::7][live[:, ::7]])) / np.abs(traces).max() if live[:, ::7].any() else 0
-    is_agc = usual > FILLED and _is_level(traces, live) and shows_agc(traces)
-    if not (is_agc or (usual**2 > SILENT and _are_balanced(traces, live))):
-        return None, None
-    if (gain := Gain(is_agc, exact_window(traces, live) if is_agc else None)).is_lost:
+    scatter = least_scatter(traces) if usual > FILLED and _is_level(traces, live) else np.inf
+    # The true window proves itself, so less evidence warrants a search than a refusal.
+    window = exact_window(traces, live) if scatter < 2 * CHANCE else None
+    if (gain := Gain(bool(window) or scatter < CHANCE, window)).is_lost:
         return gain, None
+    if not (window or (usual**2 > SILENT and _are_balanced(traces, live))):
+        return None, None
     period = reflection_period([gather.with_offset(offset)]) / gather.dt
     if isinstance(data, Gather):
         levels = gain.levels(data, period)

@@ -28,7 +28,7 @@ SIGNIFICANCE = 5.0  # Standard errors. A bubble and cyclic beds give primaries s
 WELL_TIMED = 0.2  # A prediction that leaves under this share of what it took is right to a small part of a period.
 PLAIN = 0.15  # A share of the data, or of what is not flat, that so short a filter does not explain by chance.
 CLEARLY = 8.0  # A refinement is blind to primaries that are so many times the multiples. Weaker ones may be its errors.
-WITNESSES = 4.0  # Events. Where the product is good, little but primaries is left for one or two of them to show.
+MIN_BLOCKS = 4.0  # Events. Where the product is good, little but primaries is left for one or two of them to show.
 # Those of the product alone, on a line and on a gather. They overstate the high orders, which a refinement would fit.
 PLAIN_PASSES = (2, 1)
 # The powers of the residual's envelope that divide the misfit of each stage. A half makes the norm L1. One would
@@ -103,7 +103,7 @@ class StagedMatch:
             [self._lags[kinds[i]] for i in used],
             self._envelope(last, data, REFINEMENT),
         )
-        judging: dict[str, Any] = {"significance": 3 * SIGNIFICANCE} if starts else {"witnesses": WITNESSES * is_good}
+        judging: dict[str, Any] = {"significance": 3 * SIGNIFICANCE} if starts else {"min_blocks": MIN_BLOCKS * is_good}
         found = fit_filters(
             left, Predicted([terms[i] for i in used]), lags, self.misfit, envelope, self.solver, **judging
         )

@@ -11,7 +11,7 @@ from opdemult.geometry.sea import WATER_RANGE, WATER_VELOCITY, Sea
 
 PRECRITICAL = 0.6  # The sine of the widest angle at which a floor reflects with no change of phase.
 SILENT = 0.2  # Of the strongest arrival in the next trip through the water.
-BEYOND_CHANCE = 5.0  # The deviations that no echo reaches by chance, among all the lags of a record.
+SIGNIFICANT = 5.0  # The deviations that no echo reaches by chance, among all the lags of a record.
 COHERENT = 0.85  # The semblance of a direct wave.
 
 
@@ -68,7 +68,7 @@ def _echoes_from_a_floor(traces: NearTraces, near: NearTraces, vertical: float) 
     is_cut = np.mean(begins > np.hypot(vertical, traces.offset / near.velocity)) > 0.5
     size = np.abs(near.along(arrival + np.arange(0, vertical + near.period, near.period / 8)[None]))[0]
     is_there = arrival < near.hidden_until or size[:8].max() > SILENT * size.max()
-    return bool(echo > (BEYOND_CHANCE if is_cut else 3 * CLEAR) and is_there)
+    return bool(echo > (SIGNIFICANT if is_cut else 3 * CLEAR) and is_there)
 
 
 def water_velocity(traces: NearTraces, near: NearTraces, vertical: float) -> float:

@@ -26,13 +26,13 @@ def fit_filters(
     solver: Solver | None = None,
     l1_passes: int = 0,
     significance: float = 3.0,
-    witnesses: float = 0.0,
+    min_blocks: float = 0.0,
 ) -> np.ndarray:
     """Return the filters ``f`` that minimise ``|W (data - sum(f * term))|``, as rows with lag zero in the middle.
 
     Each term has its `lags`, in samples. ``W`` evens out the last `residual`, if there is one, so that strong primaries
     count for little. The default solver drops what does not explain samples that it was not fitted on, by
-    `significance` standard errors and in so many `witnesses`; with zero it drops nothing. With `l1_passes`, so many
+    `significance` standard errors and in at least `min_blocks`; with zero it drops nothing. With `l1_passes`, so many
     reweighted fits make the norm L1. Their weights favour the samples that the model fits, so they cannot be judged.
     """
     reach, counts = max(int(np.abs(each).max()) for each in lags), [each.size for each in lags]
@@ -49,7 +49,7 @@ def fit_filters(
     tables = [misfit.delayed(term / (size or 1), own) for term, size, own in zip(terms, sizes, lags)]
     design = misfit.weighted(np.concatenate([*tables, target[..., None] / sizes[-1]], -1), weight)
     design = design.reshape(-1, design.shape[-1])
-    judging: dict[str, Any] = {"significance": 0.0 if l1_passes else significance, "witnesses": witnesses}
+    judging: dict[str, Any] = {"significance": 0.0 if l1_passes else significance, "min_blocks": min_blocks}
     solver = solver or partial(relevance, groups=counts, passes=PASSES, block=misfit.block * weight.shape[1], **judging)
     residual = design[:, -1]
     knee = KNEE * np.linalg.norm(residual) / np.count_nonzero(weight) ** 0.5 if l1_passes else 0.0

@@ -26,7 +26,7 @@ def relevance(
     block: int = 1,
     passes: int = 6,
     significance: float = 3.0,
-    witnesses: float = 0.0,
+    min_blocks: float = 0.0,
 ) -> Solution:
     r"""Fit up to a few hundred coefficients, and keep them as far as they explain data that they were not fitted on.
 
@@ -49,7 +49,7 @@ def relevance(
         How often the variances are updated. The held-out fits take half as many.
     significance : float, optional
         The standard errors that the held-out fit must exceed. Zero skips that test.
-    witnesses : float, optional
+    min_blocks : float, optional
         The least number of blocks, counted by their shares, that the held-out fit must rest on. One large event can
         be fitted very well by chance.
 
@@ -100,7 +100,7 @@ def relevance(
     model, history = _fit(blocks, normals[0] + normals[1], sizes, checks.count("passes", passes))
     if significance and model.any():
         models = [_fit(half, normal, sizes, -(-passes // 2))[0] for half, normal in zip(halves, normals)]
-        model *= _kept(halves, models[::-1], significance, witnesses)
+        model *= _kept(halves, models[::-1], significance, min_blocks)
     return Solution(model.reshape(op.dims).astype(op.dtype), np.array(history), "iterations")
 
 
@@ -138,11 +138,11 @@ def _pooling(sizes: tuple[int, ...]) -> np.ndarray:
     return scipy.linalg.block_diag(*groups)
 
 
-def _kept(halves: list[np.ndarray], models: list[np.ndarray], significance: float, witnesses: float) -> float:
+def _kept(halves: list[np.ndarray], models: list[np.ndarray], significance: float, min_blocks: float) -> float:
     predicted = np.concatenate([half @ np.append(model, 0).astype(half.dtype) for half, model in zip(halves, models)])
     data = np.concatenate([half[..., -1] for half in halves])
     shared, own = ((predicted * each).sum(axis=1, dtype=float) for each in (data, predicted))
-    if shared.sum() <= np.sqrt(witnesses * (shared @ shared)):
+    if shared.sum() <= np.sqrt(min_blocks * (shared @ shared)):
         return 0.0
     error = np.sum((shared - own * shared.sum() / own.sum()) ** 2)
     return max(1 - significance**2 * error / shared.sum() ** 2, 0.0)

@@ -21,7 +21,8 @@ def floor_odds(near: NearTraces) -> np.ndarray:
     total = np.where(arrival < near.hidden_until - PEAK[0] * near.period, 0, unseen)
     for time, own_odds in zip(times[odds > unseen[-1]], odds[odds > unseen[-1]]):
         total = np.maximum(total, own_odds + _timing(time - arrival, near.period))
-    total += near.echoes
+    # A wavelet has faint echoes of its own, and under a floor so shallow a prediction would resemble the primaries.
+    total += near.echoes - CLEAR * ((vertical < PULSE * near.period) & (near.echoes < CLEAR))
     if stated := header_time(near):
         chosen = HEADER + np.log1p(vertical[-1] / near.period)  # The headers name one of so many distinct times.
         total += chosen * np.exp(-0.5 * ((vertical - stated) / (near.period / 2 + 0.03 * stated)) ** 2)

@@ -86,6 +86,13 @@ def shallow(**options):
     return od.synthetic.crowded_gather(75 + 25.0 * np.arange(40), water_depth=60, n_samples=400, **options)[0]
 
 
+@pytest.mark.filterwarnings("ignore:the direct wave or a mute")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hidden_floor_with_no_echo_is_neither_a_deep_bed_nor_in_the_wavelet(seed):
+    primaries = od.synthetic.crowded_gather(90 + 25.0 * np.arange(24), water_depth=45, n_samples=300, seed=seed)[1]
+    assert 30 < sea_floor.estimate_water(primaries, od.Sea(), marine=True).water_depth < 100
+
+
 def test_a_muted_floor_is_no_land():
     gather = shallow()
     muted = gather.with_data(gather.data * (kept := gather.time > gather.offset[:, None] / 950), live=kept)

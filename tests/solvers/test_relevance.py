@@ -43,9 +43,9 @@ def test_groups_must_cover_the_coefficients():
         od.solvers.relevance(*draw(0), groups=[5, 5])
 
 
-def test_one_large_block_is_no_witness_for_the_others():
+def test_one_large_block_is_no_evidence_for_the_others():
     rng = np.random.default_rng(0)
     column, data = 1e-3 * rng.standard_normal((2, 200))
     column[5:15] = data[5:15] = 1  # One event, of which each half holds a part.
-    fitted = [od.solvers.relevance(column[:, None], data, block=10, witnesses=count).model[0] for count in (0, 4)]
+    fitted = [od.solvers.relevance(column[:, None], data, block=10, min_blocks=count).model[0] for count in (0, 4)]
     assert fitted == pytest.approx([1, 0], abs=0.01)

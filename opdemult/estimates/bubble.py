@@ -43,9 +43,7 @@ def inverse_bubble(data: Traces, first: int, last: int, period: float, prewhiten
     traces = scipy.signal.sosfilt(low_cut, traces[rows] / np.abs(traces[rows]).max(axis=1, keepdims=True))
     traces = traces.astype(np.float32)
     pulse = np.exp(-lags / (decay * samples)) / np.exp(-lags / (decay * samples)).sum()
-    padded = np.pad(
-        scipy.signal.fftconvolve(traces, np.float32([pulse]), axes=1)[:, : data.n_samples], ((0, 0), (last, 0))
-    ).astype(np.float32)
+    padded = np.pad(_filtered(traces, pulse), ((0, 0), (last, 0)))
     delayed = sliding_window_view(padded, last + 1, axis=1)[..., last - first :: -1]
     signal, freedom, coarse = traces, np.ones(lags.size), max(int(samples / SAMPLES_PER_PERIOD), 1)
     for stride in *[coarse] * (PASSES - 1), 1:
@@ -58,12 +56,13 @@ def inverse_bubble(data: Traces, first: int, last: int, period: float, prewhiten
         # A bubble has the sign of the first pulse. The water's echoes have the other, and the beds' have either.
         sizes = scipy.optimize.nnls(root.T, np.linalg.solve(root, shared))[0]
         taps = np.r_[1, np.zeros(first - 1), -scipy.signal.lfilter(pulse, 1, sizes)]
-        signal, freedom = (
-            scipy.signal.fftconvolve(traces, np.float32([taps]), axes=1)[:, : data.n_samples],
-            local_power(sizes, [samples / 2]),
-        )
+        signal, freedom = _filtered(traces, taps), local_power(sizes, [samples / 2])
         freedom = freedom / (freedom.max() or 1) + 1e-6
     return taps
+
+
+def _filtered(traces: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    return scipy.signal.fftconvolve(traces, taps[None].astype(traces.dtype), axes=1)[:, : traces.shape[1]]
 
 
 def checked_bubble(bubble: ArrayLike | None) -> np.ndarray | None:

@@ -16,7 +16,7 @@ import scipy.signal
 from opdemult.core.amplitude import local_power
 from opdemult.core.gather import Gather
 from opdemult.estimates.misfits import filter_misfit, plain_misfit
-from opdemult.estimates.surface_model import SurfaceSettings, filter_lags, multiples_mask
+from opdemult.estimates.surface_model import SurfaceSettings, filter_lags, hidden_time, multiples_mask
 from opdemult.operators.wavefield.prediction import Kind, Predicted, Prediction
 from opdemult.schemes.elimination import Fit, match_known
 from opdemult.schemes.matching import Solver, fit_filters
@@ -28,7 +28,7 @@ SIGNIFICANCE = 5.0  # Standard errors. A bubble and cyclic beds give primaries s
 WELL_TIMED = 0.2  # A prediction that leaves under this share of what it took is right to a small part of a period.
 PLAIN = 0.15  # A share of the data, or of what is not flat, that so short a filter does not explain by chance.
 CLEARLY = 8.0  # A refinement is blind to primaries that are so many times the multiples. Weaker ones may be its errors.
-MIN_BLOCKS = 4.0  # Events. Where the product is good, little but primaries is left for one or two of them to show.
+MIN_BLOCKS = 4.0  # Events. What only one or two of them show may be a primary that lies on a multiple.
 # Those of the product alone, on a line and on a gather. They overstate the high orders, which a refinement would fit.
 PLAIN_PASSES = (2, 1)
 # The powers of the residual's envelope that divide the misfit of each stage. A half makes the norm L1. One would
@@ -97,13 +97,15 @@ class StagedMatch:
         missed, taken = self.misfit.unflat(data, last, data - last)
         # Corrections could fit the floor's own wide angles, so they are no evidence of multiples. The rest look more
         # like the primaries than the product does, and need more.
-        unwanted = ["correction"] * starts + ["echo"] * (is_good := missed < WELL_TIMED * taken)
+        unwanted = ["correction"] * starts + ["echo"] * (missed < WELL_TIMED * taken)
         used = [index for index, kind in enumerate(kinds) if kind not in unwanted]
         lags, envelope = (
             [self._lags[kinds[i]] for i in used],
             self._envelope(last, data, REFINEMENT),
         )
-        judging: dict[str, Any] = {"significance": 3 * SIGNIFICANCE} if starts else {"min_blocks": MIN_BLOCKS * is_good}
+        # Where the gap hides the floor and the product is poor, further terms are needed even for a few events.
+        least = MIN_BLOCKS * (missed < WELL_TIMED * taken or hidden_time(self.data, self.s) < 0)
+        judging: dict[str, Any] = {"significance": 3 * SIGNIFICANCE} if starts else {"min_blocks": least}
         found = fit_filters(
             left, Predicted([terms[i] for i in used]), lags, self.misfit, envelope, self.solver, **judging
         )

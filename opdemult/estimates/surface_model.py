@@ -125,6 +125,15 @@ def multiples_mask(data: Any, s: SurfaceSettings) -> np.ndarray:
     return ramp(periods, LEAD / 2) * data.live
 
 
+def hidden_time(data: Any, s: SurfaceSettings) -> float:
+    """Return the time in s after the floor's reflection down to which the near-offset gap hides the beds."""
+    if isinstance(s.grid, LineGrid):
+        gap = s.grid.gap * s.grid.spacing
+    else:
+        gap = np.inf if data.offset is None else np.abs(data.offset[data.live.any(axis=1)]).min(initial=np.inf)
+    return HIDDEN * gap / s.sea.velocity - s.sea.floor_time
+
+
 def filter_lags(kind: Kind, data: Any, s: SurfaceSettings) -> np.ndarray:
     """Return the lags in samples of a term's filter, which are no closer than the band asks."""
     period, step = s.spectrum.period, max(int(0.5 / (s.band[1] * data.dt)), 1)
@@ -133,13 +142,10 @@ def filter_lags(kind: Kind, data: Any, s: SurfaceSettings) -> np.ndarray:
     earlier = min(earlier, max(0.4 * s.sea.floor_time, period / 2))
     if kind == "product" and (s.bubble is None or isinstance(data, ShotLine)):  # A line can afford to check it.
         later = max(later, min(BUBBLE_PERIODS[1] * period, s.sea.floor_time))
-    if kind == "water" and data.offset is not None:
+    if kind == "water":
         # Deeper beds are recorded well enough, and a filter that reached them could delay one primary onto the next.
-        if isinstance(s.grid, LineGrid):
-            gap, least = s.grid.gap * s.grid.spacing, 2 * period
-        else:  # A gather's bubble is not checked, so this filter makes up for its first echo.
-            gap, least = np.abs(data.offset[data.live.any(axis=1)]).min(initial=np.inf), 4 * period
-        later = np.clip(HIDDEN * gap / s.sea.velocity - s.sea.floor_time, least, later)
+        # A gather's bubble is not checked, so there it also makes up for the first echo.
+        later = np.clip(hidden_time(data, s), (2 if isinstance(data, ShotLine) else 4) * period, later)
     if kind == "product" and (s.length is not None or s.wavelet is not None):
         earlier = later = checks.number("length", s.length or 0, minimum=0) / 2
     earlier, later = (round(min(each / data.dt, data.n_samples / 4) / step) for each in (earlier, later))

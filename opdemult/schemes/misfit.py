@@ -13,7 +13,7 @@ WINDOW = (7.0, 7.0)  # The half-widths, in periods and in traces, that give a po
 EVENT = (1.5, 8.0)  # Those that still part the primaries, so that a fit can learn in the quiet between them.
 BLOCK_PERIODS = 3.0  # Errors that lie further apart in time are unrelated.
 FLAT_WEIGHT = 0.4  # How much an event with the primaries' moveout counts.
-WEIGHTS = np.float32([SINC, SLOPE])
+WEIGHTS = np.array([SINC, SLOPE], np.float32)
 
 
 @dataclass(frozen=True, eq=False)

@@ -161,7 +161,7 @@ def srme(
     The filter :math:`a_0` undoes the wavelet, and the others of its kind the ghosts' change with angle. :math:`Q` is
     one more trip through the water, which supplies what the near-offset gap hides of the floor. The filters are a
     regression, in which a term is kept as far as it explains samples that it was not fitted on. :math:`a_0` comes
-    first, and the rest join it from the third pass.
+    first, and the rest join it from a gather's second pass or a line's third.
 
     References
     ----------

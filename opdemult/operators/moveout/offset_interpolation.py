@@ -1,6 +1,7 @@
 """Reflections carried from the recorded offsets to any others, zero among them."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -93,7 +94,7 @@ class OffsetInterpolation(Operator):
         (share, below), local = np.modf(place), local.astype(dtype)
         local = local[:, below.astype(int)] + share.astype(dtype) * np.diff(local)[:, below.astype(int)]
         tables = lag * (factor / dt) ** 2, local, weights, hats, time * factor / dt
-        self._tables = np.ascontiguousarray(nearest), *(np.ascontiguousarray(each, dtype) for each in tables)
+        self._tables: Any = np.ascontiguousarray(nearest), *(np.ascontiguousarray(each, dtype) for each in tables)
 
     def plain_forward(self, model: Array) -> Array:
         """Sum each node's neighbours."""

@@ -62,7 +62,7 @@ class PlaneWaves:
         self.sine = self._squares * self._inverse_squares
         #: One for the waves in the band that travel in the water, fading to zero about grazing.
         self.travelling = ramp(GRAZING[1] - self._squares * np.abs(self._inverse_squares), GRAZING[1] - GRAZING[0])
-        self.travelling *= time.shaped(lambda *_: 1.0)(time.frequency, self.wavenumber).T
+        self.travelling *= time.shaped(lambda *_: np.ones(1))(time.frequency, self.wavenumber).T
         edges = np.linspace(0, omega.size, min(BANDS, omega.size) + 1).astype(int)
         counts = (self._squares < GRAZING[1] / np.abs(self._inverse_squares[edges[1:] - 1])).sum(axis=0)
         self._bands = [(slice(count), slice(*ends)) for count, ends in zip(counts, pairwise(edges))]

@@ -34,7 +34,7 @@ class Misfit:
     @cached_property
     def traces(self) -> np.ndarray:
         """The flat indices of the traces that it reads."""
-        return np.unique(self.trace[:1])
+        return np.flatnonzero(np.bincount(self.trace.ravel()))
 
     @property
     def block(self) -> int:
@@ -105,7 +105,7 @@ class Misfit:
 
     @cached_property
     def _places(self) -> tuple[np.ndarray, np.ndarray]:
-        row = np.where(self.live, np.searchsorted(self.traces, self.trace[:1]), -1)
+        row = np.where(self.live, np.searchsorted(self.traces, self.trace), -1)
         return row.ravel(), self.position.astype(float).ravel()
 
     @cached_property

@@ -99,7 +99,7 @@ def test_a_muted_floor_is_no_land():
     assert od.processing.estimate_sea(muted, sea=FIELD).water_depth == pytest.approx(60, abs=3)
 
 
-@pytest.mark.parametrize("samples", [0, 9])
+@pytest.mark.parametrize("samples", [0, 12])
 def test_a_short_gun_delay_shows_in_shallow_water(samples):
     gather = shallow()
     sea = od.processing.estimate_sea(gather.with_t0(samples * gather.dt), sea=FIELD)

@@ -32,6 +32,8 @@ def is_corrected(gather: Gather, period: float, expected: float = 0.0) -> bool |
     if (_flat_strength(traces[:, ::step]) * (weight > 0) * (least_moveout > width / 2)).max() > 0.75 * rows.size:
         return True  # No rock is fast enough for an event to be so flat.
 
+    # Late on a short spread every event is nearly flat, corrected or not.
+    weight = weight * np.minimum(3 * least_moveout / width, 1) ** 2
     traces = (traces / np.sqrt(local_power(traces, [6 * width]) + 1e-3)).astype(np.float32)
     slowness = np.linspace(1 / ROCK[1], 1 / ROCK[0], CURVES)[:, None] * np.ones(tau.size) / gather.dt
     sums, curves = np.zeros((CURVES, 3, tau.size), np.float32), (tau.astype(np.float32), slowness.astype(np.float32))

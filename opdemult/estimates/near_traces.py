@@ -27,14 +27,24 @@ def reflection_period(gathers: list[Gather]) -> float:
     rows = [gather.data[np.argsort(np.abs(require_offsets(gather)))[: 4 * NEAR]] for gather in gathers]
     traces = np.concatenate(rows).astype(float)
     frequency = scipy.fft.rfftfreq(traces.shape[1], gathers[0].dt)
-    power = smoothed(np.abs(scipy.fft.rfft(traces[traces.any(axis=1)])) ** 2, [frequency.size / 64])
+    spectra = scipy.fft.rfft(traces[traces.any(axis=1)])
+    power = smoothed(np.abs(spectra) ** 2, [frequency.size / 64])
     if not power.any():
         return gathers[0].dt
     # White noise is all that there is over the quietest part of the band. What stands out of it counts in full.
     white = np.quantile(power, 0.25, axis=1, keepdims=True)
     power *= frequency * (1 - white / np.maximum(power, white + 1e-300)) ** 4
+    found, split = _dominant(frequency, power), _dominant(frequency, power * frequency**4) / 4
+    if found < split:  # There are two bands. Reflections come and go, while swell and hiss are always there.
+        low, high = (np.square(scipy.fft.irfft(spectra * band)) for band in (frequency < split, frequency >= split))
+        if np.median(np.median(high, axis=1) * low.mean(axis=1) - np.median(low, axis=1) * high.mean(axis=1)) < 0:
+            found = _dominant(frequency, power * (frequency > split))
+    return 1 / found
+
+
+def _dominant(frequency: np.ndarray, power: np.ndarray) -> float:
     usual = np.median(power / np.maximum(power.sum(axis=1, keepdims=True), 1e-300), axis=0)
-    return float(1 / np.average(frequency, weights=usual**2 + 1e-300))
+    return float(np.average(frequency, weights=usual**2 + 1e-300))
 
 
 def plane_floor(x: np.ndarray, vertical: np.ndarray | float, dips: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ import opdemult as od
 from opdemult.cli import main
 from opdemult.core.errors import warn
 from opdemult.flows import line as line_flow
+from opdemult.flows.line import FLAT
 from opdemult.geometry.choose_grid import too_few_shots
 from tests.helpers import snr
 
@@ -55,9 +56,10 @@ def test_a_raw_line_loses_its_multiples_and_says_why():
     result = chosen()
     assert score(raw(), result.signal) > max(score(raw(), raw().line) + 12, 9)
     assert snr(raw().line.data, (result.signal + result.noise).data) > 100
-    assert list(result.steps)[:5] == ["Input", "Edited", "No swell", "No direct wave", "SRME"]
-    # Under so short a cable the two predictions are about as good.
-    assert re.match("(srme|joint), as a shot alone, as if over flat beds, earns", result.reasons["predict"])
+    name, share = re.match(r"(\w+), as a shot alone, .* a share of (\d+)%", result.reasons["predict"]).groups()
+    assert name == result.settings["predict"]
+    assert int(share) >= 100 * FLAT if (is_blended := name == "joint") else int(share) <= 100 * FLAT
+    assert list(result.steps) == ["Input", "Edited", "No swell", "No direct wave", "SRME"] + ["Flat earth"] * is_blended
     assert "radon" not in result.reasons  # That was the user's choice.
     time = np.array([0.3, 0.5, 0.7])
     on_primaries = od.processing.estimate_velocity(raw().primaries, predict=False)
@@ -339,7 +341,7 @@ def test_the_settings_say_so_if_the_prediction_explained_nothing():
 
 def test_the_command_takes_back_the_settings_that_it_saved(folder, capsys):
     assert main(["demultiple", "raw.sgy", "out.sgy", *flags(predict=None), "--save-settings", "run.toml"]) == 0
-    assert od.io.read_settings("run.toml")["predict"] in ("srme", "joint")
+    assert f"predict: {od.io.read_settings('run.toml')['predict']}, as a shot alone" in capsys.readouterr().err
     assert main(["demultiple", "raw.sgy", "again.sgy", "--settings", "run.toml"]) == 0
     assert snr(od.io.read("out.sgy").data, od.io.read("again.sgy").data) > 100
     assert main(["demultiple", "raw.sgy", "none.sgy", "--settings", "run.toml", "--predict", "false"]) == 0

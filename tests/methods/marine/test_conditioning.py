@@ -187,3 +187,11 @@ def test_small_systems_side_by_side_match_lapack():
     inverse = np.linalg.inv(matrix + load.transpose(0, 2, 1)[..., None] * np.eye(6))
     assert np.allclose(out, np.einsum("csij,cjks->ciks", inverse, right))
     assert np.allclose(own, np.einsum("csii->cis", inverse))
+
+
+def test_swell_that_outweighs_the_reflections_is_removed():
+    shot = od.synthetic.layered_shot(100 + 25.0 * np.arange(48))
+    hiss = shot.with_data(np.random.default_rng(0).standard_normal(shot.shape, "f4"))
+    swell = od.processing.bandpass(hiss, band=(1, 3)).data
+    result = od.remove_swell(shot + 10 * shot.data.std() / swell.std() * swell)
+    assert od.qc.snr(shot, result.signal) > od.qc.snr(shot, result.signal + result.noise) + 15

@@ -12,7 +12,7 @@ import opdemult as od
 from tests.benchmarks.random_records import WATER, random_gather, random_line
 from tests.benchmarks.timing import on_cores, print_table
 
-GATHER_SEEDS, LINE_SEEDS = range(15), range(5)  # For each depth of water
+GATHER_SEEDS, LINE_SEEDS = range(30), range(5)  # For each depth of water
 NO_HARM = 60  # dB. Scores are capped, since a gather that comes back untouched has infinity.
 
 

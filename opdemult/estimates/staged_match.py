@@ -109,6 +109,9 @@ class StagedMatch:
         found = fit_filters(
             left, Predicted([terms[i] for i in used]), lags, self.misfit, envelope, self.solver, **judging
         )
+        if starts and found.any():  # Beds and wide-angle primaries have echoes too, but not strong ones at all times.
+            rest = data - Predicted([terms[i] for i in used]).filtered(found)
+            found *= self.misfit.level(rest) < self.misfit.level(data) + 10 * np.log10(1 - PLAIN)
         return np.eye(len(terms))[:, used] @ found
 
     def _first_inverse(self, data: np.ndarray, product: np.ndarray, lags: np.ndarray) -> np.ndarray:

@@ -61,7 +61,7 @@ class ShotByShot:
     def _tried(self, x: float, shot: Gather, joined: Gather) -> tuple[float, Gather]:
         sea = self._under(x, shot)
         try:
-            with quietly():  # The line's primaries show the velocity, so the shot needs no trial of its own.
+            with quietly():  # The line's primaries show the velocity best.
                 velocity = estimate_velocity(joined, sea=sea, predict=False)
                 alone = self.method(shot, sea=sea, velocity=velocity).signal
         except TooFewTraces:

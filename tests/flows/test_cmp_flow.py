@@ -8,6 +8,7 @@ from opdemult.cli import main
 from opdemult.core.errors import TooFewTraces
 from opdemult.estimates.correction import is_corrected
 from opdemult.estimates.velocity import smooth_field
+from tests.benchmarks.random_records import random_gather
 from tests.helpers import ricker
 
 pytestmark = pytest.mark.filterwarnings("error::opdemult.QualityWarning")
@@ -320,3 +321,10 @@ def test_a_long_record_on_a_short_spread_is_not_taken_for_corrected():
     events = [od.synthetic.Event(time, velocity=1500 + 300 * time) for time in np.arange(0.5, 11, 0.13)]
     gather = od.synthetic.event_gather(events, 150 + 50.0 * np.arange(24), n_samples=1400, dt=0.008)
     assert is_corrected(gather, 0.04) is False
+
+
+@pytest.mark.filterwarnings("ignore:.*hides the sea floor")
+@pytest.mark.parametrize(("water", "seed"), [("shelf", 1004), ("shelf", 1017), ("shallow", 1004)])
+def test_wide_angle_primaries_pass_neither_for_slow_multiples_nor_for_reverberations(water, seed):
+    record = random_gather(water, seed).without_multiples()
+    assert record.score(od.demultiple(record.data).signal) > 28

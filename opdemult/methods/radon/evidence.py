@@ -18,6 +18,7 @@ LEAKAGE = 0.03  # The share of the primaries' power that parabolas may smear pas
 SMEAR = {"sparse-frequency": 0.1, "least-squares": 0.12, "lambda-f": 0.015}
 SHRUNK = 0.3  # The most that a sparse fit is taken to have withheld from an event, as a share of what it fitted.
 RESIDUE = 10.0  # What a prediction leaves may have so many times the power of what it took.
+TRAILING = 2.0  # Multiples among wide-angle primaries have up to so many times the power of those that follow.
 
 
 def share_of_multiples(
@@ -49,7 +50,9 @@ def share_of_multiples(
     found = power(slow) + 1e-30
     share = finely(1 - np.broadcast_to(leakage, n)[::step] * power(gather.data - slow) / found)
     if nmo is not None:
-        share *= _below_crossings(nmo, period)
+        below, is_wide = _below_crossings(nmo, period)
+        # At wide angles the shallow primaries are overtaken in any earth. Multiples there would trail on behind them.
+        share *= np.maximum(below, finely(TRAILING * power(slow * below) / found)) if is_wide else below
     return share if predicted is None else np.maximum(share, finely(residue * power(predicted.data) / found))
 
 
@@ -62,16 +65,17 @@ def smear_growth(cut: np.ndarray, period: float) -> np.ndarray:
     return np.clip(resolved / np.maximum(cut, 1e-30), 1, 3) ** 2
 
 
-def _below_crossings(nmo: NormalMoveout, period: float) -> np.ndarray:
-    """Return a mute that opens after the primaries that deeper ones overtake, as under salt. They look slow."""
+def _below_crossings(nmo: NormalMoveout, period: float) -> tuple[np.ndarray, bool]:
+    """Return a mute that opens after the primaries that deeper ones overtake, as under salt. They look slow.
+
+    Also say whether that happens only at wide angles.
+    """
     time = nmo.t0 + nmo.dt * np.arange(nmo.dims[1])
     arrival = np.sqrt(time**2 + np.outer(nmo.offset**2, nmo.velocity(time) ** -2))
     is_overtaken = arrival > np.minimum.accumulate(arrival[:, ::-1], axis=1)[:, ::-1] + period
-    # At wide angles the shallow events are overtaken in any earth, and among multiples as slow as they are.
-    if not (is_overtaken & (arrival < (1 + MAX_STRETCH) * time)).any():
-        return np.ones(1, bool)
     last = np.max(arrival, axis=1, where=is_overtaken, initial=-np.inf)
-    return ramp((time - last[:, None]) / period - PULSE, PULSE)
+    below = ramp(((time - last[:, None]) / period - PULSE).astype(nmo.dtype), PULSE)
+    return below, not (is_overtaken & (arrival < (1 + MAX_STRETCH) * time)).any()
 
 
 def unshrunk(flat: Gather, fitted: np.ndarray, slow: np.ndarray, period: float) -> Diagonal:

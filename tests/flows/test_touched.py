@@ -119,6 +119,15 @@ def test_other_data_show_no_gain():
         assert od.processing.edit_traces(gather).gain is None
 
 
+@pytest.mark.parametrize("times", [[0.5], [0.3, 0.7, 1.1], 0.2 * np.arange(1, 7)])
+@pytest.mark.parametrize("share", [0.1, 0.3])
+def test_equal_events_in_noise_have_had_no_agc(times, share):
+    made = [od.synthetic.Event(time, velocity=1600 + 400 * time) for time in times]
+    gather = od.synthetic.event_gather(made, OFFSET, n_samples=450, dt=0.004)
+    noise = share * gather.data.std() * np.random.default_rng(0).standard_normal(gather.shape, "f4")
+    assert od.processing.edit_traces(gather + noise).gain is None
+
+
 @pytest.mark.parametrize("size", [0.005, 0.009])
 def test_statics_cost_little_and_stay(size):
     shifts = size * np.random.default_rng(0).standard_normal(40)

@@ -22,6 +22,7 @@ FEWEST = 12  # Fewer traces may be alike by chance.
 EQUAL = 1e-3  # Balanced traces differ by less in size, even in 16 bits.
 SILENT = 1e-10  # Of the peak power
 FILLED = 0.005  # After AGC, the usual sample has a larger share of the peak.
+NOISE = 3.0  # Equal events in noise have equal eigenvalues too, but scatter by over so many times that share.
 PARTS, LEVEL = 4, 0.55  # After AGC, so many parts of each trace usually differ by less in logarithmic size.
 
 
@@ -66,7 +67,7 @@ def find_gain(data: Gather | Shots) -> tuple[Gain | None, Any]:
     scatter = least_scatter(traces) if usual > FILLED and _is_level(traces, live) else np.inf
     # The true window proves itself, so less evidence warrants a search than a refusal.
     window = exact_window(traces, live) if scatter < 2 * CHANCE else None
-    if (gain := Gain(bool(window) or scatter < CHANCE, window)).is_lost:
+    if (gain := Gain(bool(window) or scatter < min(CHANCE, NOISE * usual), window)).is_lost:
         return gain, None
     if not (window or (usual**2 > SILENT and _are_balanced(traces, live))):
         return None, None

@@ -15,10 +15,11 @@ CHANCE = (4.0, 7.0)  # What noise stacks to, in units of one trace's power: alon
 PRIMARIES = 0.05  # The least share of the coherent events that are primaries.
 
 
-def is_corrected(gather: Gather, period: float, expected: float = 0.0) -> bool | None:
+def is_corrected(gather: Gather, period: float, expected: float = 0.0, *, strict: bool = False) -> bool | None:
     """Return whether the primaries are flat, or None if no event is coherent.
 
     `period` is the dominant one, and `expected` the most moveout that a corrected gather is said to have, both in s.
+    A correction is seldom exact, so an event that fast rock would fit better counts as flat too, unless `strict`.
     """
     alive, width = gather.live.any(axis=1), period / gather.dt
     rows, step = by_distance(gather, alive, min(TRACES, alive.sum())), max(round(width / GATE), 1)
@@ -44,12 +45,13 @@ def is_corrected(gather: Gather, period: float, expected: float = 0.0) -> bool |
     # Only a correction with too slow a velocity makes events that rise with offset.
     rises = width * np.arange(1, CURVES // 2)[:, None, None] / 4 * (x[:, None] / (x[-1] or 1)) ** 2
     risen = traces[np.arange(x.size)[:, None], np.maximum(np.arange(0, gather.n_samples, step) - rises, 0).astype(int)]
+    level, bent = _flat_strength(traces[:, ::step]), _strength(sums[:, 0] ** 2, sums[:, 1]).max(axis=0)
     flat, rising, curved = (
         np.maximum(strength - least, 0) @ weight / (weight.max() or 1)
         for strength, least in (
-            (_flat_strength(traces[:, ::step]), chance[0]),
+            (level * (level > strict * bent), chance[0]),
             (_flat_strength(risen).max(axis=0), 1.5 * chance[1]),
-            (_strength(sums[:, 0] ** 2, sums[:, 1]).max(axis=0), chance[1]),
+            (bent, chance[1]),
         )
     )
     return True if flat + rising > 1 + PRIMARIES * curved else False if curved > 1 else None

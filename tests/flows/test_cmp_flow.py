@@ -328,3 +328,10 @@ def test_a_long_record_on_a_short_spread_is_not_taken_for_corrected():
 def test_wide_angle_primaries_pass_neither_for_slow_multiples_nor_for_reverberations(water, seed):
     record = random_gather(water, seed).without_multiples()
     assert record.score(od.demultiple(record.data).signal) > 28
+
+
+@pytest.mark.parametrize(("far", "top"), [(600, 3500), (1000, 4500), (1500, 5500)])
+def test_hard_rock_is_picked_and_not_refused_as_corrected(far, top):
+    events = [od.synthetic.Event(time, velocity=top + 200 * time) for time in np.arange(0.3, 1.8, 0.17)]
+    gather = od.synthetic.event_gather(events, np.linspace(25, far, 24), n_samples=500, dt=0.004)
+    assert od.processing.estimate_velocity(gather, water_depth=0)(0.8) == pytest.approx(top + 160, rel=0.05)

@@ -90,9 +90,11 @@ def relevance(
     rows = np.zeros((n_blocks * block, n_columns + 1), dtype)
     rows[place, :-1] = matrix if isinstance(matrix, np.ndarray) else op.todense()
     rows[place, -1] = checks.broadcast("data", data, op.dimsd).ravel()
-    if np.any(weight != 1):
+    if np.ndim(weight) or weight != 1:
         rows[place] *= checks.broadcast("weight", weight, op.dimsd).reshape(-1, 1)
-    rows /= max(rows.max(), -rows.min()) or 1  # Their fourth power must not overflow.
+    # Fourth powers must stay in range, whatever the units of the operator and of the data.
+    columns, target = (float(max(part.max(), -part.min())) or 1 for part in (rows[:, :-1], rows[:, -1]))
+    rows /= np.array([*[columns] * n_columns, target], dtype)
     blocks = rows.reshape(-1, block, n_columns + 1)
     halves = np.split(blocks, [-(-n_blocks // 2)])
     normals = [((flat := half.reshape(-1, n_columns + 1)).T @ flat).astype(float) for half in halves]
@@ -101,7 +103,7 @@ def relevance(
     if significance and model.any():
         models = [_fit(half, normal, sizes, -(-passes // 2))[0] for half, normal in zip(halves, normals)]
         model *= _kept(halves, models[::-1], significance, min_blocks)
-    return Solution(model.reshape(op.dims).astype(op.dtype), np.array(history), "iterations")
+    return Solution((model * target / columns).reshape(op.dims).astype(op.dtype), np.array(history), "iterations")
 
 
 def _fit(blocks: np.ndarray, normal: np.ndarray, sizes: np.ndarray, passes: int) -> tuple[np.ndarray, list[float]]:

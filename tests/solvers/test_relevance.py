@@ -49,3 +49,9 @@ def test_one_large_block_is_no_evidence_for_the_others():
     column[5:15] = data[5:15] = 1  # One event, of which each half holds a part.
     fitted = [od.solvers.relevance(column[:, None], data, block=10, min_blocks=count).model[0] for count in (0, 4)]
     assert fitted == pytest.approx([1, 0], abs=0.01)
+
+
+@pytest.mark.parametrize("scale", [1e-25, 1e25])
+def test_the_unit_of_the_data_does_not_matter_in_single_precision(scale):
+    matrix, model = draw(0)[0].astype("f4"), np.linspace(-2, 3, 30, dtype="f4")
+    assert snr(model, od.solvers.relevance(matrix, scale * (matrix @ model)).model / scale) > 60

@@ -57,7 +57,7 @@ def trial_of_gather(gather: Gather, sea: Sea, spectrum: Spectrum) -> tuple[Fit, 
     """
     usual = Sea.of(Sea(point_source=True, gain_power=0.0, ghosts=sea.ghosts), **vars(sea))
     fit, s, model, match = _trial(gather, usual, spectrum, QUICK)
-    if sea.point_source is not None:
+    if sea.point_source is not None or not sea.floor_time:
         return fit, s
     timed = match.data.with_data(gather.data)
     if direct_wave_falls(timed, sea, spectrum.period, point_source=False) or _seems_flatter(fit, model, match):
@@ -107,19 +107,15 @@ def trial_fit(data: Any, sea: Sea, spectrum: Spectrum, terms: Terms) -> tuple[Fi
 
 
 def _trial(data: Any, sea: Sea, spectrum: Spectrum, terms: Terms) -> tuple[Fit, SurfaceSettings, Model, StagedMatch]:
-    s = replace(_settings(data, sea, spectrum), terms=terms, statics=terms is QUICK and isinstance(data, Gather))
+    is_quick = terms is QUICK and isinstance(data, Gather)  # Its further terms join a pass sooner.
+    s = replace(_settings(data, sea, spectrum), terms=terms, statics=is_quick)
     seen = as_seen(data, s)
     with quietly():
         model, covered = surface_model(seen, s)
         staged = StagedMatch.of(seen, s, trusted_traces(seen, covered), True, None)
         # Trials of the spreading are judged against each other, which one that gave up would spoil.
-        match, even = replace(staged, may_give_up=terms is not PRODUCT), evening(seen, s)
-        return (
-            eliminate(Fit(seen.data), model, match, PASSES - (terms is QUICK and isinstance(data, Gather)), even=even),
-            s,
-            model,
-            match,
-        )
+        match = replace(staged, may_give_up=terms is not PRODUCT)
+        return eliminate(Fit(seen.data), model, match, PASSES - is_quick, even=evening(seen, s)), s, model, match
 
 
 def estimate_spreading(data: Gather | ShotLine, sea: Sea, spectrum: Spectrum, *shots: tuple[Gather, Sea]) -> Sea:
@@ -175,5 +171,4 @@ def _settings(data: Any, sea: Sea, spectrum: Spectrum) -> SurfaceSettings:
     band = 0.0, spectrum.holding(BAND)
     velocity = typical_velocity(sea.floor_time, sea.velocity, spectrum.period, data.time[-1])
     grid = choose_grid(data, None, velocity=sea.velocity, spectrum=spectrum, band=band)
-    unit = usual_peak(data.data)
-    return SurfaceSettings(sea, spectrum, band, grid, velocity, unit, bubble=np.ones(1))
+    return SurfaceSettings(sea, spectrum, band, grid, velocity, usual_peak(data.data), bubble=np.ones(1))

@@ -53,7 +53,7 @@ def is_marine(traces: NearTraces, near: NearTraces, vertical: float) -> bool:
     t = np.maximum(traces.gather.time, traces.period)
     peaks = (np.abs(traces.along(np.broadcast_to(t, traces.gather.shape))) * t).max(axis=1)
     arrival = np.hypot(vertical, x / speeds)[..., None] + traces.period * np.linspace(0, PULSE, 5)
-    size = (np.abs(traces.along(arrival)) * arrival).max(axis=2) / peaks[:, None]
+    size = (np.abs(traces.along(arrival)) * arrival).max(axis=2) / (peaks[:, None] + 1e-30)
     recorded = arrival[..., 0] < t[-1]
     mean = (size * recorded).sum(axis=0) / np.maximum(recorded.sum(axis=0), len(x) / 4)
     is_water = np.abs(np.log(speeds / WATER_VELOCITY)) < 3 * WATER_RANGE  # A dip changes the moveout.

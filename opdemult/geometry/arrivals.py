@@ -27,7 +27,7 @@ def typical_velocity(floor_time: float, water_velocity: float, period: float, en
 
 def peg_leg_velocity(velocity: Velocity, time: np.ndarray, floor_time: float) -> np.ndarray:
     """Return the RMS velocity of the fastest multiple at each time: a primary with one more trip through the water."""
-    primary = np.maximum(time - floor_time, floor_time)
+    primary = np.maximum(time - floor_time, floor_time or 1e-30)
     return np.sqrt((velocity(primary) ** 2 * primary + velocity(floor_time) ** 2 * floor_time) / (primary + floor_time))
 
 

@@ -137,6 +137,13 @@ def test_further_terms_do_not_fit_the_one_primary_of_a_sparse_record(thickness):
     assert snr(truth.data, od.srme(shot, point_source=False).signal.data) > 27
 
 
+@pytest.mark.filterwarnings("ignore::opdemult.QualityWarning")
+def test_a_gather_that_shows_no_floor_passes_through():
+    shot = shots()[0]
+    for gather in 0 * shot, od.Gather(shot.data[:, 60:62], dt=DT, offset=shot.offset):
+        assert not od.srme(gather).noise.data.any()
+
+
 def test_the_filter_cannot_reach_the_floor_in_shallow_water():
     earth = {**EARTH, **RECORD, "thickness": (130, 300)}
     shot, truth = (od.synthetic.layered_shot(DX * np.arange(40), free_surface=flag, **earth) for flag in (True, False))

@@ -66,9 +66,8 @@ class StagedMatch:
         filters = np.zeros((len(lags), 2 * max(np.abs(each).max() for each in lags) + 1))
         if self.misfit.live.any():
             data, last = (each.reshape(-1, self.data.n_samples)[self.traces] for each in (fit.data, fit.primaries))
-            is_due = len(fit.filters) >= PLAIN_PASSES[isinstance(self.data, Gather)] or any(
-                each[1:].any() for each in fit.filters
-            )
+            has_begun = any(each[1:].any() for each in fit.filters)
+            is_due = has_begun or len(fit.filters) >= PLAIN_PASSES[isinstance(self.data, Gather)]
             terms = list(prediction.terms(self.traces, 0, None if is_due else 1))
             if not np.ndim(fit.noise):
                 _add(filters, self._first_inverse(data, terms[0], lags[0]))

@@ -73,9 +73,8 @@ class Layers:
         target = 1 - edges[0] * self.water_velocity**2 / (time * picks**2)
         change = np.diff(np.diag(unit), axis=0) / (unit[1:, None] * LAYER[1])
         growth = np.diff(self._typical**2) / (unit[1:] * LAYER[1])
-        if edges[
-            0
-        ]:  # Rock that is far faster than sediments is seldom thick, so the layers beneath it slow down again.
+        # Rock that is far faster than sediments is seldom thick, so the layers beneath it slow down again.
+        if edges[0]:
             change, growth = np.r_[change, np.diag(unit / self._typical**2)], np.r_[growth, np.ones(unit.size)]
         slowest = 0.95 * self.water_velocity if edges[0] else ROCK[0]
         bounds = slowest**2 / unit, ROCK[1] ** 2 / unit

@@ -128,9 +128,8 @@ class Edits:
         return marks[checks.choice("kind", kind, tuple(marks))]
 
     def __str__(self) -> str:
-        return (
-            "; ".join([*[str(self.gain)] * bool(self.gain), *described(self.recorded, self.faults)]) or "no bad trace"
-        )
+        gain = [str(self.gain)] if self.gain else []
+        return "; ".join([*gain, *described(self.recorded, self.faults)]) or "no bad trace"
 
     def __repr__(self) -> str:
         return f"Edits({self})"

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from opdemult.core.amplitude import local_power, smoothed
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.line import usual_step
-from opdemult.core.spectrum import fft_length
+from opdemult.core.spectrum import fft_length, phasor
 from opdemult.core.windows import ramp
 from opdemult.estimates.direct_pulse import LEAD, SPAN, first_pulse
 from opdemult.geometry.sea import WATER_RANGE
@@ -107,7 +107,7 @@ class DirectWaveFit:
         size = fft_length(self._size, 2 * MARGIN)
         first, fraction = self._start(distance, size)
         spectra = scipy.fft.rfft(np.pad(basis, ((0, 0), (MARGIN, 0))), size).astype(np.result_type(shot.dtype, "c8"))
-        shift = _phase(-2 * np.pi * scipy.fft.rfftfreq(size) * fraction)
+        shift = phasor((-2 * np.pi * scipy.fft.rfftfreq(size) * fraction).astype(np.float32))
         record = np.zeros((shot.n_traces, self.n_samples + 2 * size), shot.dtype)
         pieces: Any = sliding_window_view(record, size, axis=1, writeable=True)
         pieces[np.arange(shot.n_traces), first] = scipy.fft.irfft(taps.astype(spectra.dtype) @ spectra * shift, size)
@@ -123,7 +123,7 @@ class DirectWaveFit:
         band = band[:: band.size // 24 + 1]
         traces = (shot.data * self._quiet(floor_time, shot.time) * distance[:, None])[rows]
         trials = self.velocity * (1 + np.linspace(-1, 1, 91) * WATER_RANGE)
-        phase = _phase(2 * np.pi * frequency[band] * distance[rows, None] / trials[:, None, None])
+        phase = phasor((2 * np.pi * frequency[band] * distance[rows, None] / trials[:, None, None]).astype(np.float32))
         power = (np.abs((phase * scipy.fft.rfft(traces)[:, band]).sum(axis=1)) ** 2).sum(axis=1)
         return float(trials[power.argmax()]) if power.any() else None
 
@@ -137,7 +137,8 @@ class DirectWaveFit:
             for each in (shot.data, shot.live)
         )
         pieces *= ramp(np.minimum(np.arange(size), np.arange(size)[::-1]), MARGIN)
-        traces = scipy.fft.irfft(scipy.fft.rfft(pieces) * _phase(2 * np.pi * scipy.fft.rfftfreq(size) * fraction), size)
+        shift = phasor((2 * np.pi * scipy.fft.rfftfreq(size) * fraction).astype(np.float32))
+        traces = scipy.fft.irfft(scipy.fft.rfft(pieces) * shift, size)
         time = distance[:, None] / self.velocity - LEAD * self.period + self.dt * np.arange(count)
         return Aligned(traces[own].astype(float) * live[own], live[own], self._quiet(floor_time, time), distance)
 
@@ -238,13 +239,6 @@ class DirectWaveFit:
     @cached_property
     def _omega(self) -> np.ndarray:
         return 2 * np.pi * scipy.fft.rfftfreq(self._n_fft, self.dt)
-
-
-def _phase(angle: np.ndarray) -> np.ndarray:
-    """Return ``exp(1j * angle)`` in single precision, which is several times as fast."""
-    angle, result = angle.astype(np.float32), np.empty(angle.shape, np.complex64)
-    result.real, result.imag = np.cos(angle), np.sin(angle)
-    return result
 
 
 def _filters(

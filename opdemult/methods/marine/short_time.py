@@ -38,14 +38,8 @@ class ShortTime:
 def _continued(traces: np.ndarray, count: int, order: int) -> np.ndarray:
     """Predict the next samples of each trace. All share a filter from their autocorrelation, which cannot grow."""
     n, order = traces.shape[1], max(min(order, traces.shape[1] - 1), 1)
-    power = (
-        np.abs(
-            scipy.fft.rfft(
-                traces[spread(len(traces), TRACES)] * bell(n).astype(traces.dtype), size := fft_length(n, order)
-            )
-        )
-        ** 2
-    )
+    some, size = traces[spread(len(traces), TRACES)], fft_length(n, order)
+    power = np.abs(scipy.fft.rfft(some * bell(n).astype(traces.dtype), size)) ** 2
     lags = scipy.fft.irfft((power / (power.mean(axis=1, keepdims=True) + 1e-30)).mean(axis=0, dtype=float), size)
     lags[0] += PREWHITENING
     taps = scipy.linalg.solve_toeplitz(lags[:order], lags[1 : order + 1])

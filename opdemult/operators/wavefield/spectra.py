@@ -217,9 +217,8 @@ class LateralFilter:
         run_in_blocks(run, len(spectra), work=200 * spectra.size)
 
 
-def filtered_legs(legs: np.ndarray, response: np.ndarray, taper: np.ndarray, out: np.ndarray) -> np.ndarray:
-    """Return `out` set to legs in tiles after a `LateralFilter` with such a tiled `response`, and then a taper."""
+def filtered_legs(legs: np.ndarray, response: np.ndarray, taper: np.ndarray, out: np.ndarray) -> None:
+    """Set `out` to legs in tiles after a `LateralFilter` with such a tiled `response`, and then a taper."""
     plan = fft.plan(response.shape[1], legs.dtype)
     kernel = partial(filter_legs, legs, response, plan, taper.astype(legs.dtype), out)
     run_in_blocks(kernel, len(legs), work=50 * legs.size)
-    return out

@@ -2,7 +2,6 @@
 
 import numpy as np
 import scipy.ndimage
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
@@ -11,7 +10,7 @@ from opdemult.core.limits import require_memory
 from opdemult.core.panel import Panel
 from opdemult.core.threads import run_in_blocks
 from opdemult.core.velocity import Velocity, VelocityLike, as_velocity
-from opdemult.kernels.interpolation import PHASES, SINC, TAPS
+from opdemult.kernels.interpolation import PHASES, SINC, TAPS, oversampled
 from opdemult.kernels.semblance import marked, moveout_sums
 from opdemult.operators.radon.hyperbolic import VELOCITY_LABEL
 from opdemult.processing.panels.curve_sampling import velocity_axis
@@ -193,10 +192,10 @@ class _Scan:
         self.tau, self.first = (gather.time[::stride] / self.step).astype(np.float32), gather.t0 / self.step
         require_memory(20 * OVERSAMPLING * gather.data.size, f"semblance of {gather}", "take fewer traces or samples")
         samples = gather.recorded.data
-        scaled = (samples / (np.abs(samples).max() or 1)).astype(np.float32)
-        around = sliding_window_view(np.pad(scaled, ((0, 0), (TAPS // 2 - 1, TAPS // 2))), TAPS, axis=1)
-        fine = around.reshape(-1, TAPS) @ SINC[: PHASES : PHASES // OVERSAMPLING].T.astype(np.float32)
-        self.fine = marked(fine.reshape(gather.n_traces, -1), np.repeat(gather.live, OVERSAMPLING, axis=1))
+        scaled = (samples / (np.abs(samples).max() or 1)).astype(np.float32, order="C")
+        phases = SINC[: PHASES : PHASES // OVERSAMPLING].astype(np.float32)
+        fine = oversampled(np.pad(scaled, ((0, 0), (TAPS, TAPS))), phases)
+        self.fine = marked(fine, np.repeat(gather.live, OVERSAMPLING, axis=1))
         self.least_fold = min(FEWEST_TRACES, int(gather.live.any(axis=1).sum()))
 
     def semblance(self, velocity: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

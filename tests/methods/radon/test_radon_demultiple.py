@@ -217,8 +217,9 @@ def test_swell_noise_is_kept_out_of_the_fit():
     swell = (
         4 * GATHER.data.std() * np.sin(2 * np.pi * (rng.uniform(1.5, 3, (40, 1)) * GATHER.time + rng.random((40, 1))))
     )
-    with pytest.warns(od.QualityWarning, match="swell"):
-        assert snr(PRIMARIES.data, demultiple(GATHER + swell.astype("f4")).signal.data - swell) > 15
+    for band in None, (5, 80):
+        with pytest.warns(od.QualityWarning, match="swell"):
+            assert snr(PRIMARIES.data, demultiple(GATHER + swell.astype("f4"), band=band).signal.data - swell) > 15
 
 
 @pytest.mark.parametrize("default", [False, True])

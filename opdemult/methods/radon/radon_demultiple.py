@@ -60,7 +60,13 @@ MILD = RadonPrior(
 ROUGH = {"passes": 3}  # Enough of a sparse fit to show the statics.
 
 
-@with_trace_editing(unless=has_own_factors, predicts=False, quick=lambda given: "cut" in given)
+def _has_no_statics(given: dict[str, Any]) -> bool:
+    """Return whether a call estimates none. Its settings say so too, and their replay is therefore edited alike."""
+    is_plain = given.keys() & {"cut", "operator", "solver"} or callable(given.get("method"))
+    return not given.get("statics", not (is_plain or given.get("azimuthal")))
+
+
+@with_trace_editing(unless=has_own_factors, predicts=False, quick=_has_no_statics)
 def radon_demultiple(
     gather: Gather,
     *,

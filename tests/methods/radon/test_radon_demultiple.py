@@ -126,7 +126,9 @@ def test_any_solver_drops_in(solver, keyword):
 def test_the_l1_norm_resists_a_burst():
     burst = np.zeros(GATHER.shape, "f4")
     burst[12, 180:230] = 5 * np.sin(np.arange(50))
-    assert snr(PRIMARIES.data, demultiple(GATHER.with_data(GATHER.data + burst), norm="l1").signal.data - burst) > 20
+    unedited = od.processing.edit_traces(GATHER + burst, keep=True).data
+    robust, plain = (snr(PRIMARIES.data, demultiple(unedited, norm=norm).signal.data - burst) for norm in ("l1", "l2"))
+    assert robust > 20 > plain
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -220,6 +222,15 @@ def test_swell_noise_is_kept_out_of_the_fit():
     for band in None, (5, 80):
         with pytest.warns(od.QualityWarning, match="swell"):
             assert snr(PRIMARIES.data, demultiple(GATHER + swell.astype("f4"), band=band).signal.data - swell) > 15
+
+
+@pytest.mark.filterwarnings("ignore:bad traces")
+@pytest.mark.parametrize("options", [{}, {"statics": False}, {"cut": 0.05, "method": "lambda-f"}])
+def test_a_replay_is_edited_as_the_first_run_was(options):
+    gather, _, velocity = od.synthetic.crowded_gather(100 + 25.0 * np.arange(32), water_depth=150, n_samples=330)
+    flat = od.processing.nmo_correct(gather, velocity=velocity)[:, 110:]  # Only a search takes its stretch for swell.
+    result = od.radon_demultiple(flat, corrected=True, **options)
+    assert snr(result.noise.data, od.radon_demultiple(flat, **result.settings).noise.data) > 60
 
 
 @pytest.mark.parametrize("default", [False, True])

@@ -140,10 +140,18 @@ def test_a_tiny_line_has_no_bad_trace(shape):
     assert not found(edit_traces(tiny))
 
 
-def test_a_line_in_blocks_gives_the_same():
-    shots = od.Shots(bad := spoilt(line(), "mistimed", 9))
-    shots.block = 10
-    assert found(edit_traces(shots)) == found(edit_traces(bad)) == {"mistimed": [[9, j] for j in range(24)]}
+def test_a_line_in_blocks_gives_the_same(monkeypatch):
+    bad = spoilt(line(), "mistimed", 9)
+    whole = found(edit_traces(bad))
+    monkeypatch.setattr("opdemult.core.parts.BLOCK_SAMPLES", 1)
+    assert found(edit_traces(od.Shots(bad))) == whole == {"mistimed": [[9, j] for j in range(24)]}
+
+
+def test_the_callers_size_of_block_changes_no_fault():
+    raw = od.synthetic.raw_line(n_shots=20, n_channels=20, n_samples=200, near_offset=50, water_depth=120).line
+    shots = od.Shots(bad := spoilt(raw, "mistimed", np.s_[4:, 5]))
+    shots.block = 3
+    assert np.array_equal(edit_traces(shots).faults, edit_traces(bad).faults)
 
 
 @pytest.mark.parametrize(("swell", "bias"), [(2, 0), (0, 20)])

@@ -7,6 +7,7 @@ import numpy as np
 from opdemult.core.gather import Gather
 from opdemult.core.line import ShotLine, usual_step
 from opdemult.core.outliers import wild_offsets
+from opdemult.core.parts import block_size
 from opdemult.core.shots import Shots
 from opdemult.core.subsets import spread
 from opdemult.estimates.editing.changes import Windows, breaks
@@ -42,7 +43,9 @@ def line_faults(shots: Shots) -> np.ndarray:
     overlap = 2 * AROUND * usual_step(np.unique(shots.source_x))
     nearer = np.argsort(np.abs(shots.offset).mean(axis=0), kind="stable")[: max(shots.shape[1] // 2, CHANNELS)]
     voters = np.unique(nearer[np.linspace(0, nearer.size - 1, CHANNELS).astype(int)])
-    blocks = shots.collect(partial(_block_faults, voters), overlap=overlap, own=True, label="editing")
+    # A shot may inherit its faults within a block, so the blocks must not follow the caller's choice.
+    size = block_size(shots.source_x, shots.shape[1] * shots.n_samples, overlap)
+    blocks = shots.collect(partial(_block_faults, voters), overlap=overlap, block=size, own=True, label="editing")
     traces, by_shot = (np.concatenate(part) for part in zip(*blocks))
     by_channel = _voted(around(traces, RUN))
     # A gain near the limit is found on only some shots, and is better left to the channel's statics on all.

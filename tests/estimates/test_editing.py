@@ -181,3 +181,9 @@ def test_info_the_summary_and_the_report_name_the_bad_traces_of_cmps(tmp_path, m
         assert main(["demultiple", "in.sgy", "out.sgy", "--workers=1", "--report=qc.html", *steps]) == 0
     for text in capsys.readouterr().err, (tmp_path / "qc.html").read_text():
         assert re.search("cdp 8: bad traces.*reversed: trace 10", text)
+
+
+@pytest.mark.parametrize(("n_traces", "depth", "hiss"), [(12, 130, 0), (12, 310, 0), (12, 190, 0.1), (20, 250, 0.1)])
+def test_a_sparse_gather_has_neither_statics_nor_strong_near_traces(n_traces, depth, hiss):
+    gather = od.synthetic.crowded_gather(np.linspace(100, 2000, n_traces), water_depth=depth, n_samples=400)[0]
+    assert not found(edit_traces(gather + np.float32(hiss * gather.data[:4, 300:].std() * noise(gather))))

@@ -79,7 +79,8 @@ def _statics(some: Neighbours) -> np.ndarray:
         faults["delay"] = white_part(differences, differences @ (faults["delay"] + np.r_[0, steps.cumsum()]))
         moved = _without(some, faults, rows, 1)
     before, after = (1 - each.links.plain.mean() for each in (some, moved))
-    return faults["delay"] * (after < CLEAR * before)
+    # Aliased traces can be shifted to match one event each, but only true statics leave them clearly alike.
+    return faults["delay"] * (after < min(before / 2, 1 - CLEAR))
 
 
 def _without(everyone: Neighbours, faults: np.ndarray, rows: np.ndarray, step: int) -> Neighbours:
@@ -122,6 +123,9 @@ def _by_strength(some: Neighbours) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     beside = np.fmin(np.r_[levels[1:2], levels[:-1]], np.r_[levels[1:], levels[-2:-1]])
     steps_out = _quantiles(levels - beside, _at_traces(some.coherence) ** 2, (0.75,))[0] > STRONGER
     noisy = (high > limit) & steps_out & ~is_scaled & ~dead & (likeness < 0.9)
+    # A gain scales the peak too. Before their first arrivals, the neighbours are merely silent.
+    peaks = np.fmax.reduce(levels, axis=1)
+    is_scaled &= ~(np.abs(peaks - np.median(around(peaks), axis=-1)) < np.abs(middle) / 2 - STRONGER)
     return dead, noisy, np.where(is_scaled & (np.abs(middle) > limit), np.exp(middle), 1)
 
 

@@ -16,6 +16,7 @@ WINDOW = 8.0  # The periods in which events share a slope. It is sought up to 3/
 CHANCE = 0.5  # The size of the correlations that noise has in a window, along its best slope.
 FINER = 2  # Lags to each sample.
 QUIETEST = 1e-6  # Of a trace's peak power. Balancing would raise rounding errors from below it.
+SILENT = 0.05  # Of a balanced trace's largest window. Smaller ones hold ripples, which are coherent but no waves.
 
 
 def in_band(traces: np.ndarray, period: float) -> tuple[np.ndarray, int]:
@@ -107,7 +108,8 @@ class Neighbours:
     def _scan(self) -> tuple[np.ndarray, np.ndarray]:
         """The slope in each window, in samples a unit of distance, and its coherence. No pair votes for its own."""
         cells = scipy.fft.rfft(self._windows(self._balanced) * self._bell)
-        cells /= np.linalg.norm(cells, axis=-1, keepdims=True) + 1e-20
+        sizes = np.linalg.norm(cells, axis=-1, keepdims=True)
+        cells /= np.maximum(sizes, SILENT * sizes.max(axis=1, keepdims=True)) + 1e-20
         size, steps = 2 * FINER * self._hop, np.diff(self.distance)
         curves = scipy.fft.irfft(cells[1:] * cells[:-1].conj(), size) * (size / 2)
         usual, trials = np.quantile(np.abs(steps), 0.75) or 1.0, np.arange(-3 * size // 8, 3 * size // 8 + 1)

@@ -1,7 +1,6 @@
 """Reflections carried from the recorded offsets to any others, zero among them."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -94,7 +93,8 @@ class OffsetInterpolation(Operator):
         (share, below), local = np.modf(place), local.astype(dtype)
         local = local[:, below.astype(int)] + share.astype(dtype) * np.diff(local)[:, below.astype(int)]
         tables = lag * (factor / dt) ** 2, local, weights, hats, time * factor / dt
-        self._tables: Any = np.ascontiguousarray(nearest), *(np.ascontiguousarray(each, dtype) for each in tables)
+        lag, local, weights, hats, time = (np.ascontiguousarray(each, dtype) for each in tables)
+        self._tables = np.ascontiguousarray(nearest), lag, local, weights, hats, time
 
     def plain_forward(self, model: Array) -> Array:
         """Sum each node's neighbours."""

@@ -5,7 +5,7 @@ import pytest
 
 import opdemult as od
 from opdemult.cli import main
-from opdemult.core.errors import TooFewTraces
+from opdemult.core.errors import TooFewTraces, quietly
 from opdemult.estimates.correction import is_corrected
 from opdemult.estimates.velocity import smooth_field
 from tests.benchmarks.random_records import random_gather
@@ -323,11 +323,11 @@ def test_a_long_record_on_a_short_spread_is_not_taken_for_corrected():
     assert is_corrected(gather, 0.04) is False
 
 
-@pytest.mark.filterwarnings("ignore:.*hides the sea floor")
 @pytest.mark.parametrize(("water", "seed"), [("shelf", 1004), ("shelf", 1017), ("shallow", 1004)])
 def test_wide_angle_primaries_pass_neither_for_slow_multiples_nor_for_reverberations(water, seed):
     record = random_gather(water, seed).without_multiples()
-    assert record.score(od.demultiple(record.data).signal) > 28
+    with quietly():  # With no multiples, a hidden floor has no echo to show it.
+        assert record.score(od.demultiple(record.data).signal) > 28
 
 
 @pytest.mark.parametrize(("far", "top"), [(600, 3500), (1000, 4500), (1500, 5500)])

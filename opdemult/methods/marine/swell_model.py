@@ -12,6 +12,7 @@ from opdemult.methods.marine.spikes import neighbours_level
 TRACES = 16  # That are solved together.
 PASSES = 3  # Of the variances.
 STANDS_OUT, RED = 8.0, 4.0  # Ratios of power beyond the scatter of its estimates: among traces, and among frequencies.
+LASTING = 12.0  # Steady noise is so far above its geometric mean power in one window of a thousand.
 UNEVEN = 0.003  # The part of a wave's power that may differ between channels: gains within 5%.
 
 
@@ -62,6 +63,8 @@ def incoherent_part(
             break
         # Each variance is scaled by the power that it explains over the power that it should: 1 at the likeliest.
         size = dual[:, :, 0] ** 2 + dual[:, :, 1] ** 2
+        # Swell lasts. What one window has in excess is a wave that the cone misses, such as a shallow floor's.
+        size = np.minimum(size, LASTING * own * np.exp(np.log(size / (own + 1e-30) + 1e-30).mean(axis=0)))
         found, expected = (joined((each / power).sum(axis=0)) for each in (size, own))
         swell = swell * found / (spectrum * expected) + tiny
         found = np.einsum("wistf,wistf->f", dual, values - load[:, :, None] * dual, dtype=float)

@@ -135,6 +135,13 @@ def test_refractions_on_far_traces_do_not_hide_the_weak_direct_wave_of_field_sho
     assert snr(line.data * water, od.remove_direct_wave(line).noise.data * water) > 10
 
 
+def test_a_shallow_floor_near_its_critical_angle_is_not_taken_for_swell():
+    earth = {"thickness": (50, 400, 600), "velocity": (1500, 1950, 2000, 2100), "free_surface": False}
+    shot = od.synthetic.layered_shot(110 + 25.0 * np.arange(32), **earth, point_source=True, peak=40)
+    shot += np.float32(1e-3 * shot.data.std() * np.random.default_rng(0).standard_normal(shot.shape))
+    assert snr(shot.data * shot.time**2, od.remove_swell(shot).signal.data * shot.time**2) > 40
+
+
 def test_a_record_with_white_noise_and_no_swell_is_left_as_it_is():
     shot = od.synthetic.layered_shot(50 + 25.0 * np.arange(48), thickness=(45, 150, 300), n_samples=400, peak=30)
     shot += np.float32(1e-3 * shot.data.std() * np.random.default_rng(0).standard_normal(shot.shape))

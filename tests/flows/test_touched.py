@@ -76,6 +76,12 @@ def test_agc_costs_little_and_stays():
     assert score(primaries, od.demultiple(gather / level).signal * level) > plain() - 2
 
 
+def test_the_water_layer_method_works_without_agc():
+    gather, primaries, _ = earth()
+    level, method = np.float32(LEVELS["RMS"](gather)), od.water_layer_demultiple
+    assert score(primaries, method(gather / level).signal * level) > score(primaries, method(gather).signal) - 2
+
+
 def test_agc_is_undone_in_deep_water_where_the_floor_stands_alone():
     gather = od.synthetic.crowded_gather(OFFSET[:24], water_depth=1100, n_samples=900)[0]
     noise = 0.05 * gather.data[:, 700:].std() * np.random.default_rng(0).standard_normal(gather.shape)
@@ -115,7 +121,8 @@ def test_agc_that_cannot_be_undone_allows_no_prediction():
 def test_other_data_show_no_gain():
     noise = od.Gather(np.random.default_rng(0).standard_normal((48, 550)), dt=0.004, offset=X)
     model = noise.with_data(events([1.6], lambda _: 2500))
-    for gather in earth()[0], od.processing.time_gain(earth()[0]), noise, model:
+    ringing = od.synthetic.layered_shot(50 + 12.5 * np.arange(60), thickness=(150, 400, 300))
+    for gather in earth()[0], od.processing.time_gain(earth()[0]), noise, model, ringing * ringing.time:
         assert od.processing.edit_traces(gather).gain is None
 
 

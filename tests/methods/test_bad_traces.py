@@ -22,6 +22,7 @@ METHODS = {
     "fk": partial(od.fk_demultiple, velocity=VELOCITY, multiple_velocity=1500),
     "kl": lambda gather: od.kl_demultiple(gather=gather, multiple_velocity=1500),
     "model trace": partial(od.model_trace_demultiple, multiple_velocity=1500),
+    "water layer": partial(od.water_layer_demultiple, water_depth=200),
     "taup": partial(od.taup_decon, water_depth=200),
     "radial": partial(od.radial_decon, water_depth=200),
 }

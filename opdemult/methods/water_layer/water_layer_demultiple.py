@@ -22,6 +22,7 @@ from opdemult.geometry.line_grid import LineGrid
 from opdemult.geometry.sea import Sea
 from opdemult.geometry.water_model import Form, Scheme, WaterModel
 from opdemult.methods.chosen import chosen
+from opdemult.methods.editing import with_trace_editing
 from opdemult.methods.water_layer.block_gathers import BlockGathers, blocks_of
 from opdemult.methods.water_layer.slowness_filters import Matching, SlownessFilters
 from opdemult.methods.water_layer.water_of import water_of
@@ -29,6 +30,7 @@ from opdemult.operators.base import FunctionOperator, Operator
 from opdemult.operators.wavefield.water_layer_multiples import WaterTerms, conditioning, most_shots
 
 
+@with_trace_editing()
 def water_layer_demultiple(
     data: Data,
     *,

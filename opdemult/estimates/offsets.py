@@ -34,17 +34,16 @@ def gross_errors(gathers: list[Gather], period: float, sea: Sea, *, spacing: boo
         if (unit := length_unit(turned or traces)) == 1:
             return found
         units += [unit] if unit else []
-    if 3 * len(units) > len(spreads):
-        return replace(found, unit=float(np.quantile(units, 0.5, method="lower")))
-    tried = spreads * (spacing and not sea.is_land)
-    ratios = [spacing_ratio(found.apply(each.gather._with(headers={})), period, sea.velocity) for each in tried]
+    unit = float(np.quantile(units, 0.5, method="lower")) if 3 * len(units) > len(spreads) else 1.0
+    tried = [found.apply(each.gather._with(headers={})) for each in spreads * (spacing and not sea.is_land)]
+    ratios = [spacing_ratio(each, period, sea.velocity, unit) for each in tried]
     if ratios and (ratio := sorted(each or 1 for each in ratios)[len(ratios) // 2]) != 1:
         raise ValueError(
             f"waves cross the cable as in water only if the channels are about {ratio:.2g} times as far apart as "
             "stated; assign the true spacing with opdemult geometry --channel-spacing, or give offset_shift=0 "
             "(--offset-shift 0) if the offsets are right"
         )
-    return found
+    return replace(found, unit=unit)
 
 
 def require_plausible(gathers: list[Gather], period: float, sea: Sea) -> None:
@@ -81,32 +80,44 @@ def length_unit(stated: NearTraces) -> float | None:
     return None
 
 
-def spacing_ratio(gather: Gather, period: float, velocity: float) -> float | None:
-    """Return the factor on the distances between channels under which waves cross them as in water, or None."""
+def spacing_ratio(gather: Gather, period: float, velocity: float, unit: float) -> float | None:
+    """Return the factor on the distances between channels under which waves cross them as in water, or None.
+
+    With a dip, the floor takes some such factors for another `unit`. Only the direct wave can then overrule that.
+    """
     if (stated := NearTraces.of(gather, period, velocity, None)) is None or len(stated.offset) < TRACES:
         return None
     if not np.ptp(np.abs(stated.offset[:TRACES])):
         return None
-    onset, nearest = stated.first_breaks, np.sign(stated.offset) * abs(stated.offset[0])
-    crossing = np.abs(stated.offset[:TRACES]) / velocity
+    onset, crossing = stated.first_breaks, np.abs(stated.offset[:TRACES]) / velocity
+    if unit != 1:
+        shown = (ratio for ratio in SLIPS if all(_direct_wave(_spaced(stated, ratio), onset)))
+        return None if all(_direct_wave(replace(stated, velocity=velocity / unit), onset)) else next(shown, None)
     is_cut = stated.start > stated.nearest  # The edge of a mute has a slope of its own.
     if is_cut or np.abs(np.polyfit(crossing, onset[:, :TRACES].T, 1)[0] - 1).min() < 0.2:
         return None
-    for ratio in SLIPS:
-        spaced = stated.gather.with_offset(nearest + ratio * (stated.offset - nearest))
-        if _is_water(replace(stated, gather=spaced), onset, False):
-            return ratio
-    return None
+    return next((ratio for ratio in SLIPS if _is_water(_spaced(stated, ratio), onset, False)), None)
+
+
+def _spaced(stated: NearTraces, ratio: float) -> NearTraces:
+    nearest = np.sign(stated.offset) * abs(stated.offset[0])
+    return replace(stated, gather=stated.gather.with_offset(nearest + ratio * (stated.offset - nearest)))
+
+
+def _direct_wave(traces: NearTraces, onset: np.ndarray, near: NearTraces | None = None) -> tuple[bool, bool]:
+    """Say whether an event runs straight across the traces as sound does in water, and whether it is on time."""
+    near = near or replace(traces, gather=traces.gather[: 2 * NEAR])
+    x, delay = np.abs(traces.offset)[:, None] / traces.velocity * SLOWNESS, near.direct_wave()[0]
+    return _is_followed(traces, onset, delay + near.nearest + x - x[0]), abs(delay) < PULSE * traces.period
 
 
 def _is_water(traces: NearTraces, onset: np.ndarray, is_stated: bool) -> bool:
     """Say whether the direct wave or the floor crosses the traces as in water. What `is_stated` needs less evidence."""
     near, period = replace(traces, gather=traces.gather[: 2 * NEAR]), traces.period
-    x, delay = traces.offset[:, None] / traces.velocity * SLOWNESS, near.direct_wave()[0]
-    direct = _is_followed(traces, onset, delay + near.nearest + np.abs(x) - np.abs(x[0]))
+    x, (direct, is_on_time) = traces.offset[:, None] / traces.velocity * SLOWNESS, _direct_wave(traces, onset, near)
     if direct and is_stated:
         return True
-    direct &= abs(delay) < PULSE * period  # A head wave is as straight, but late.
+    direct &= is_on_time  # A head wave is as straight, but late.
     times, odds = near.arrivals
     peak = max(times[odds.argmax()], near.nearest) if odds.max(initial=0) > 0 else near.nearest
     vertical = np.sqrt(peak**2 - near.nearest**2)

@@ -70,6 +70,14 @@ def test_a_wrong_channel_spacing_is_refused(ratio):
     assert not check_offsets(wrong, offset_shift=0)
 
 
+def test_four_times_the_spacing_does_not_pass_for_feet():
+    shot = od.synthetic.layered_shot(x := 100 + 25.0 * np.arange(60), thickness=(450, 250, 350), n_samples=500)
+    shot += np.float32(shot.data.max() * 100 / x[:, None] * ricker(shot.time - x[:, None] / 1500))
+    with pytest.raises(ValueError, match=r"0\.25 times as far apart"):
+        check_offsets(shot.with_offset(shot.offset[0] + 4 * (shot.offset - shot.offset[0])))
+    assert check_offsets(shot.with_offset(shot.offset / FOOT)) == OffsetCorrection(FOOT)
+
+
 def test_hard_rock_is_not_water_in_feet():
     x, time = 50 + 25.0 * np.arange(60), 0.004 * np.arange(400)
     rock = ricker(time - 0.01 - x[:, None] / 4900) + 3 * ricker(time - 0.01 - x[:, None] / 2500)

@@ -120,7 +120,7 @@ class NearTraces:
         earlier = np.maximum.accumulate(size)[ends - 1], [size[start:end].max() for start, end in zip(starts, ends)]
         rises = np.minimum(np.log(size[peaks] / earlier), 3)
         # The water is silent, so an event that barely stands out of those before it is a bed under a hidden floor.
-        is_past = t[starts] > self.hidden_until  # Sooner, what comes before it may be the direct wave.
+        is_past = t[starts] > self.nearest + PULSE * self.period  # Sooner, what precedes it may be the direct wave.
         rise = (rises.sum(axis=0) - 3 * is_past * np.maximum(2 - rises[1], 0)) * (t[peaks] > self.hidden_until)
         before, at, after = (curved[peaks + step] for step in (-1, 0, 1))  # A gain would make the peaks late.
         shift = (after - before) / np.maximum(4 * at - 2 * before - 2 * after, 1e-12)

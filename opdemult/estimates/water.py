@@ -49,6 +49,9 @@ def is_marine(traces: NearTraces, near: NearTraces, vertical: float) -> bool:
         return True
     if semblance > COHERENT and abs(delay) < PULSE * near.period:
         return True
+    times, odds = near.arrivals
+    if np.hypot(vertical, near.nearest) < near.start and odds.size:  # The first beds under a muted floor are as slow.
+        vertical = max(times[odds.argmax()] ** 2 - near.nearest**2, 0) ** 0.5
     speeds, x = WATER_VELOCITY * np.geomspace(0.25, 4, 141), np.abs(traces.offset)[:, None]
     t = np.maximum(traces.gather.time, traces.period)
     peaks = (np.abs(traces.along(np.broadcast_to(t, traces.gather.shape))) * t).max(axis=1)

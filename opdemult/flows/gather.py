@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from opdemult.core.errors import TooFewTraces, quietly
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.outliers import edited
@@ -20,6 +18,7 @@ from opdemult.estimates.sea import estimate_sea
 from opdemult.estimates.sea_floor import depth_at, estimate_water
 from opdemult.estimates.velocity import analyse
 from opdemult.flows.options import OF_RADON, Options
+from opdemult.geometry.marine_checks import warn_of_muted_floor
 from opdemult.geometry.sea import Sea
 from opdemult.methods.chosen import chosen
 from opdemult.methods.marine.remove_direct_wave import remove_direct_wave
@@ -56,7 +55,7 @@ def _separate(gather: Gather, given: Options, evidence: dict[str, Any]) -> Separ
     options, sea = _choices(usable, given)
     primaries, fit, done = _steps(usable, sea, options, evidence)
     # Without the floor's reflection its multiples are half predicted, and moveout alone may leave less of them.
-    if given.predict is None and done.predict and done.radon and _hides_floor(usable, sea):
+    if options.predict and warn_of_muted_floor(usable, sea) and given.predict is None and done.predict and done.radon:
         known = replace(options, predict=False, **done.keywords("velocity", "bubble", *SPREADING))
         alone = _steps(usable, replace(sea, **done.keywords(*SPREADING)), known, {})
         if leaves_less(alone[0], primaries, done.velocity, 2 * sea.floor_time):
@@ -121,13 +120,6 @@ def _choices(gather: Gather, o: Options) -> tuple[Options, Sea]:
     steps: dict[str, Any] = {name: value for name, value in usual.items() if getattr(o, name) is None}
     velocity = None if o.velocity is None else as_velocity(o.velocity, gather)
     return replace(o.at(sea), corrected=corrected, azimuthal=azimuthal, velocity=velocity, **steps), sea
-
-
-def _hides_floor(gather: Gather, sea: Sea) -> bool:
-    """Return whether some trace starts after the floor's reflection, at under 60 degrees."""
-    across, start = np.abs(require_offsets(gather)) / sea.velocity, gather.time[gather.live.argmax(axis=1)]
-    is_late = start - (sea.time_zero or 0) > np.hypot(sea.floor_time, across)
-    return bool((is_late & gather.live.any(axis=1) & (across < 3**0.5 * sea.floor_time)).any())
 
 
 def _taken(result: Separation, *names: str) -> dict[str, Any]:

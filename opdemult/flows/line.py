@@ -27,6 +27,7 @@ from opdemult.flows.line_radon import WORTH, Moveout
 from opdemult.flows.offsets import with_true_offsets
 from opdemult.flows.options import Options
 from opdemult.geometry.choose_grid import too_few_shots
+from opdemult.geometry.marine_checks import warn_of_muted_floor
 from opdemult.geometry.sea import Sea
 from opdemult.methods.marine.debubble import debubble
 from opdemult.methods.marine.deghost import deghost
@@ -169,6 +170,9 @@ def _predict(run: LineRun, sea: Sea) -> Sea:
     sea = whole_sea(line, sea, sample, spectrum, picked=run.given.water_depth is None)
     if not np.array_equal(sea.floor.depth, first.floor.depth):
         run.choose("water_depth", sea.water_depth, "the peg-legs time it", f"{_span(sea.floor.depth)} m")
+    middle = line.sample(1)
+    under = float(sea.floor(middle.source_x[0]))
+    warn_of_muted_floor(middle[0], Sea.of(sea, water_depth=under))
     velocity, run.bubble = velocity_and_bubble(sample, sea, spectrum)
     bubble = run.bubble if run.given.bubble is None else run.given.bubble
     method: Any = partial(srme, statics=run.given.statics is not False, bubble=bubble)

@@ -7,6 +7,7 @@ import opdemult as od
 from opdemult.estimates import sea as sea_estimates
 from opdemult.estimates import sea_floor
 from opdemult.estimates.floor import likeliest_times
+from tests.benchmarks.random_records import random_gather
 from tests.helpers import ricker
 
 SHOTS = 25.0 * np.arange(30)
@@ -97,6 +98,15 @@ def test_a_muted_floor_is_no_land():
     gather = shallow()
     muted = gather.with_data(gather.data * (kept := gather.time > gather.offset[:, None] / 950), live=kept)
     assert od.processing.estimate_sea(muted, sea=FIELD).water_depth == pytest.approx(60, abs=3)
+
+
+@pytest.mark.filterwarnings("ignore:the direct wave or a mute")
+@pytest.mark.parametrize("seed", [1010, 1013])
+def test_the_beds_under_a_deep_mute_are_neither_land_nor_the_floor(seed):
+    gather, depth = (record := random_gather("shallow", seed)).data, record.water_depth
+    kept = gather.time > np.hypot(2 * depth, gather.offset[:, None]) / 1500 + 0.2
+    muted = gather.with_data(gather.data * kept, live=kept)
+    assert sea_floor.estimate_water(muted, od.Sea()).water_depth == pytest.approx(depth, rel=0.1)
 
 
 @pytest.mark.parametrize("samples", [0, 12])

@@ -296,7 +296,8 @@ def test_an_inner_mute_does_not_spoil_the_prediction():
 
 def test_a_muted_sea_floor_does_not_lose_to_moveout_alone():
     gather, primaries = muted(earth()[0].time > 0.22 + OFFSET[:, None] / 1500)
-    chosen, alone = (od.demultiple(gather, **known(), predict=flag) for flag in (None, False))
+    with pytest.warns(od.QualityWarning, match="cuts into the sea floor"):
+        chosen, alone = (od.demultiple(gather, **known(), predict=flag) for flag in (None, False))
     assert score(primaries, chosen.signal) > score(primaries, alone.signal) - 0.5
     np.testing.assert_array_equal(od.demultiple(gather, **chosen.settings).signal.data, chosen.signal.data)
 

@@ -192,6 +192,7 @@ def _predict(run: LineRun, sea: Sea) -> Sea:
             steps["Flat earth"], run.flat_share = each.blended(line, steps["SRME"]), share
     if all(np.array_equal(each.sample(DESIGN_SHOTS).data, line.sample(DESIGN_SHOTS).data) for each in steps.values()):
         run.choose("predict", False, "the prediction explained nothing")
+        run.choices["bubble"] = bubble  # Radon still needs it, and a run from these settings would not measure it.
     if run.done.predict:
         run.steps |= steps
     return sea
@@ -219,7 +220,7 @@ def _radon(run: LineRun, sea: Sea, by_cdp: bool) -> None:
         if run.choose("radon", False, "there are no velocities"):
             warn("Radon was left out, as there are no velocities; give velocity")
         return
-    bubble = (run.bubble if o.predict else (1.0,)) if o.bubble is None else o.bubble
+    bubble = run.bubble if o.bubble is None else o.bubble
     o = replace(o, bubble=bubble, reference_offset=o.reference_offset or far_offset(shots.offset))
     radon = Moveout.of(o, depth_by_cdp(shots, sea), is_flat=run.flat_share > FLAT)
     if not o.predict:

@@ -333,10 +333,12 @@ def test_shot_after_shot_gives_a_warning_once():
 
 
 @pytest.mark.filterwarnings("ignore::opdemult.QualityWarning")
-def test_the_settings_say_so_if_the_prediction_explained_nothing():
+def test_the_settings_say_so_if_the_prediction_explained_nothing(tmp_path):
     result = od.demultiple(raw().primaries, **NOTHING | {"predict": None})
     assert result.settings["predict"] is False and not result.noise.data.any()
     assert result.reasons["predict"] == "no, as the prediction explained nothing"
+    od.io.write_settings(tmp_path / "run.toml", result.settings)
+    assert np.size(od.io.read_settings(tmp_path / "run.toml")["bubble"]) > 1  # Radon would take its echoes.
 
 
 def test_the_command_takes_back_the_settings_that_it_saved(folder, capsys):

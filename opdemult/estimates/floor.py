@@ -19,10 +19,11 @@ def floor_odds(near: NearTraces) -> np.ndarray:
     arrival = np.hypot(vertical, near.nearest)
     unseen = UNSEEN - np.log1p(vertical / near.period)  # Among more lags, more echoes stand out by chance.
     total = np.where(arrival < near.hidden_until - PEAK[0] * near.period, 0, unseen)
+    # A wavelet has faint echoes of its own, so a floor within it needs a clear echo or its own reflection.
+    total -= CLEAR * ((vertical < PULSE * near.period) & (near.echoes < CLEAR))
     for time, own_odds in zip(times[odds > unseen[-1]], odds[odds > unseen[-1]]):
         total = np.maximum(total, own_odds + _timing(time - arrival, near.period))
-    # A wavelet has faint echoes of its own, and under a floor so shallow a prediction would resemble the primaries.
-    total += near.echoes - CLEAR * ((vertical < PULSE * near.period) & (near.echoes < CLEAR))
+    total += near.echoes
     if stated := header_time(near):
         chosen = HEADER + np.log1p(vertical[-1] / near.period)  # The headers name one of so many distinct times.
         total += chosen * np.exp(-0.5 * ((vertical - stated) / (near.period / 2 + 0.03 * stated)) ** 2)

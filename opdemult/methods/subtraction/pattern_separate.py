@@ -34,7 +34,7 @@ from opdemult.solvers.linear import least_squares
 STIFFNESS = 0.4
 SIGNAL_PREWHITENING = 0.008  # Of the noise's energy, so that the signal's filter does not learn what is left of it.
 OVERSAMPLING = 1.25  # The Nyquist frequency of the solves, over the top of the data's band.
-EARLY_SHARE = 0.6  # The share of the iterations that the passes before the subtraction scheme take.
+EARLY_SHARE = 0.8  # The share of the iterations that the passes before the subtraction scheme take.
 # The most lags on each side of a filter whose shape is chosen here, which bounds the work on oversampled data.
 LONGEST_LAG = 10
 # The peak memory besides the filters' taps, in copies of the samples.

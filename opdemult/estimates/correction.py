@@ -12,14 +12,14 @@ from opdemult.kernels.semblance import marked, moveout_sums
 TRACES, CURVES = 24, 64
 GATE = 4  # Times in a period.
 CHANCE = (4.0, 7.0)  # What noise stacks to, in units of one trace's power: along one curve, and along the best of all.
+NEARLY = 0.8  # Of its best stack. A correction is seldom exact, but an event of fast rock stacks far better when bent.
 PRIMARIES = 0.05  # The least share of the coherent events that are primaries.
 
 
-def is_corrected(gather: Gather, period: float, expected: float = 0.0, *, strict: bool = False) -> bool | None:
+def is_corrected(gather: Gather, period: float, expected: float = 0.0) -> bool | None:
     """Return whether the primaries are flat, or None if no event is coherent.
 
     `period` is the dominant one, and `expected` the most moveout that a corrected gather is said to have, both in s.
-    A correction is seldom exact, so an event that fast rock would fit better counts as flat too, unless `strict`.
     """
     alive, width = gather.live.any(axis=1), period / gather.dt
     rows, step = by_distance(gather, alive, min(TRACES, alive.sum())), max(round(width / GATE), 1)
@@ -49,7 +49,7 @@ def is_corrected(gather: Gather, period: float, expected: float = 0.0, *, strict
     flat, rising, curved = (
         np.maximum(strength - least, 0) @ weight / (weight.max() or 1)
         for strength, least in (
-            (level * (level > strict * bent), chance[0]),
+            (level * (level > NEARLY * bent), chance[0]),
             (_flat_strength(risen).max(axis=0), 1.5 * chance[1]),
             (bent, chance[1]),
         )

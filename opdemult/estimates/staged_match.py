@@ -17,6 +17,7 @@ from opdemult.core.amplitude import local_power
 from opdemult.core.gather import Gather
 from opdemult.estimates.misfits import filter_misfit, plain_misfit
 from opdemult.estimates.surface_model import SurfaceSettings, filter_lags, hidden_time, multiples_mask
+from opdemult.geometry.arrivals import PULSE as WAVELET
 from opdemult.operators.wavefield.prediction import Kind, Predicted, Prediction
 from opdemult.schemes.elimination import Fit, match_known
 from opdemult.schemes.matching import Solver, fit_filters
@@ -74,7 +75,9 @@ class StagedMatch:
             else:
                 _add(filters, self._inverse(data - self._strong(last, data - last), terms[0], lags[0], last))
             # Where the gap hides the floor, the product alone may explain nothing, and the water's terms must start.
-            if (is_due or not filters.any()) and len(lags) > 1:
+            # A trip that is shorter than the wavelet cannot, since it would predict the primaries' own tails.
+            may_start = has_begun or self.s.sea.floor_time > WAVELET * self.s.spectrum.period
+            if (is_due if filters.any() else may_start) and len(lags) > 1:
                 terms = terms if is_due else list(prediction.terms(self.traces, 0))
                 left = (
                     data

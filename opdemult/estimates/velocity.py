@@ -109,7 +109,7 @@ def uncorrected(gather: Gather) -> Gather:
     """Return a gather unless it has had normal moveout. Its flat events would be picked as the fastest rock."""
     require_offsets(gather, min_traces=FEWEST_TRACES)
     usable = edited(gather, offsets=True)
-    if is_corrected(usable, dominant_period(usable.data, usable.dt), strict=True):
+    if is_corrected(usable, dominant_period(usable.data, usable.dt)):
         raise NoTrend("its primaries are flat, so it has had normal moveout, and that must be undone first")
     return gather
 

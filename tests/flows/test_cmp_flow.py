@@ -336,3 +336,13 @@ def test_hard_rock_is_picked_and_not_refused_as_corrected(far, top):
     events = [od.synthetic.Event(time, velocity=top + 200 * time) for time in np.arange(0.3, 1.8, 0.17)]
     gather = od.synthetic.event_gather(events, np.linspace(25, far, 24), n_samples=500, dt=0.004)
     assert od.processing.estimate_velocity(gather, water_depth=0)(0.8) == pytest.approx(top + 160, rel=0.05)
+
+
+def test_hard_rock_on_a_short_spread_is_not_taken_for_corrected():
+    rng = np.random.default_rng(0)
+    times, sizes = rng.uniform(0.15, 2, 30), rng.standard_normal(30)
+    events = [od.synthetic.Event(time, velocity=5500, amplitude=size) for time, size in zip(times, sizes)]
+    gather = od.synthetic.event_gather(events, np.linspace(25, 1000, 48), n_samples=550, dt=0.004)
+    with quietly():
+        result = od.demultiple(gather)
+    assert not result.settings["corrected"] and od.qc.snr(gather, result.signal) > 30

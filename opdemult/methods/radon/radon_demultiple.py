@@ -55,6 +55,7 @@ MILD = RadonPrior(
     sparseness=(0.85, 0.6),
     noise_factor=(1.35, 1.2),
     balance=12.0,
+    passes=(8, 7),
     schedule=replace(SCHEDULE, momentum=0.8, dropped=0.05),
 )
 ROUGH = {"passes": 3}  # Enough of a sparse fit to show the statics.

@@ -37,17 +37,16 @@ class PlaneWaves:
     def __init__(self, offset: np.ndarray, sea: Sea, time: TimeTransform, spacing: float, edge: float) -> None:
         self.sea, self.time, distance = sea, time, np.abs(offset)
         n_nodes = (distance.max() + edge) / spacing
-        # Nothing may wrap around. A multiple reaches twice as far as the nodes, and a grazing wave never stops.
-        width = max(2.2 * spacing * (int(n_nodes) + 1), sea.velocity * time.dt * time.n_samples)
         require_memory(
-            width / (2.2 * spacing) * (60 * n_nodes + 200 * time.n_samples),
+            n_nodes * (60 * n_nodes + 200 * time.n_samples),
             f"predicting multiples every {spacing:.3g} m out to {distance.max():g} m",
             "check the offsets, give a wider grid, or filter the high frequencies away",
         )
         steps = spacing * (1 + (SPARSER - 1) * ramp(np.arange(int(n_nodes) + 2) - WIDENING[0], WIDENING[1]))
         nodes = scipy.integrate.cumulative_trapezoid(steps, initial=0)
         self.nodes = nodes[: np.searchsorted(nodes, spacing * n_nodes) + 1]
-        step = 2 * np.pi / width
+        # A multiple reaches twice as far as the nodes do, and must not wrap around.
+        step = np.pi / (1.1 * self.nodes[-1])
         self.wavenumber = np.arange(0, np.pi / spacing, step)[:, None]
         real = time.dtype.type().real.dtype
         along = self._measure(self.nodes, steps[: self.nodes.size]) * ramp(self.nodes[-1] - self.nodes, edge)

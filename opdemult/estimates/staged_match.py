@@ -70,30 +70,37 @@ class StagedMatch:
             has_begun = any(each[1:].any() for each in fit.filters)
             is_due = has_begun or len(fit.filters) >= PLAIN_PASSES[isinstance(self.data, Gather)]
             terms = list(prediction.terms(self.traces, 0, None if is_due else 1))
+            own, taken = self._power(last), self._power(data - last)
+            left = self._residual(own)
             if not np.ndim(fit.noise):
                 _add(filters, self._first_inverse(data, terms[0], lags[0]))
             else:
-                _add(filters, self._inverse(data - self._strong(last, data - last), terms[0], lags[0], last))
+                _add(filters, self._inverse(data - _strong(last, own, taken), terms[0], lags[0], left))
             # Where the gap hides the floor, the product alone may explain nothing, and the water's terms must start.
             # A trip that is shorter than the wavelet cannot, since it would predict the primaries' own tails.
             may_start = has_begun or self.s.sea.floor_time > WAVELET * self.s.spectrum.period
             if (is_due if filters.any() else may_start) and len(lags) > 1:
                 terms = terms if is_due else list(prediction.terms(self.traces, 0))
-                left = (
-                    data
-                    - _through(filters, terms[0])
-                    - (self._strong(last, CLEARLY * (data - last)) if filters.any() else 0)
-                )
-                _add(filters, self._refinement(data, last, left, terms, prediction.kinds, starts=not filters.any()))
+                rest = data - _through(filters, terms[0]) - filters.any() * _strong(last, own, CLEARLY**2 * taken)
+                envelope = self._envelope(left, data, REFINEMENT)
+                _add(filters, self._refinement(data, last, rest, envelope, terms, prediction.kinds, not filters.any()))
         return match_known(prediction, fit, filters=(*fit.filters, filters), mask=self.mask)
 
     def level_without(self, product: np.ndarray, fit: Fit) -> float:
         """Return the level in dB that the data have on the `traces`, less a product through its own filter."""
         data, last = (each.reshape(-1, self.data.n_samples)[self.traces] for each in (fit.data, fit.primaries))
-        return self.misfit.level(data - _through(self._inverse(data, product, self._lags["product"], last), product))
+        taps = self._inverse(data, product, self._lags["product"], self._residual(self._power(last)))
+        return self.misfit.level(data - _through(taps, product))
 
     def _refinement(
-        self, data: np.ndarray, last: np.ndarray, left: np.ndarray, terms: list, kinds: Sequence[Kind], starts: bool
+        self,
+        data: np.ndarray,
+        last: np.ndarray,
+        left: np.ndarray,
+        envelope: np.ndarray | None,
+        terms: list,
+        kinds: Sequence[Kind],
+        starts: bool,
     ) -> np.ndarray:
         """Return the filters of all terms, for what the product has `left`. It `starts` if that took nothing."""
         missed, taken = self.misfit.unflat(data, last, data - last)
@@ -101,10 +108,7 @@ class StagedMatch:
         # like the primaries than the product does, and need more.
         unwanted = ["correction"] * starts + ["echo"] * (missed < WELL_TIMED * taken)
         used = [index for index, kind in enumerate(kinds) if kind not in unwanted]
-        lags, envelope = (
-            [self._lags[kinds[i]] for i in used],
-            self._envelope(last, data, REFINEMENT),
-        )
+        lags = [self._lags[kinds[i]] for i in used]
         # Where the gap hides the floor and the product is poor, further terms are needed even for a few events.
         least = MIN_BLOCKS * (missed < WELL_TIMED * taken or hidden_time(self.data, self.s) < 0)
         judging: dict[str, Any] = {"significance": 3 * SIGNIFICANCE} if starts else {"min_blocks": least}
@@ -119,7 +123,7 @@ class StagedMatch:
     def _first_inverse(self, data: np.ndarray, product: np.ndarray, lags: np.ndarray) -> np.ndarray:
         """Return a short filter about the wavelet's lag, or zeros if its fit is not significant."""
         near, misfit = lags[np.abs(lags - self._best_lag(data, product, lags)) <= self._pulse], self.misfit
-        taps = self._inverse(data, product, near, data)
+        taps = self._inverse(data, product, near, self._residual(self._power(data)))
         parts = data, data - _through(taps, product)
         sizes = misfit.unflat(data, *parts), [np.abs(misfit.sampled(part))[misfit.live].sum() for part in parts]
         # A record of a few events has too few parts to hold some out, so a large share counts as evidence too.
@@ -130,9 +134,8 @@ class StagedMatch:
 
     def _inverse(self, data: np.ndarray, product: np.ndarray, lags: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """Return the product's filter. Each sample has its own weight, so that it is fitted between the primaries."""
-        by_sample = replace(self.misfit, flat=self.misfit.flat[:, :0], period=0.0)
         envelope = self._envelope(residual, data, INVERSE)
-        return fit_filters(data, Predicted([product]), [lags], by_sample, envelope, self.solver, significance=0)
+        return fit_filters(data, Predicted([product]), [lags], self._by_sample, envelope, self.solver, significance=0)
 
     def _best_lag(self, data: np.ndarray, product: np.ndarray, lags: np.ndarray) -> int:
         """Return the lag that aligns the most events, whatever their size and phase. No bubble's lag is tried."""
@@ -142,21 +145,21 @@ class StagedMatch:
         likeness = np.tensordot(self.misfit.sampled(first) * self.misfit.live, tables)
         return int(lags[np.abs(scipy.signal.hilbert(likeness, 2 * lags.size)[: lags.size]).argmax()])
 
-    def _strong(self, primaries: np.ndarray, multiples: np.ndarray) -> np.ndarray:
-        """Return the last primaries where they stand above the multiples, so that the fit need not see them."""
-        own = self._power(primaries)
-        return (primaries * own / (_floored(own) + self._power(multiples))).astype(primaries.dtype)
+    def _residual(self, power: np.ndarray) -> np.ndarray:
+        """Return a residual's power above a floor, without which a silence would hold the filters at zero."""
+        nearby = scipy.ndimage.maximum_filter1d(power, round(30 * self._pulse), axis=-1)
+        return power + 10 * SILENCE * nearby + (1e-8 * power.max() or 1)
 
     def _envelope(self, residual: np.ndarray, data: np.ndarray, exponent: float) -> np.ndarray | None:
-        """Return a power of the residual's envelope, in the data's units."""
-        power = self._power(residual)
-        # Without a floor, a silence between events would hold the filters at zero.
-        nearby = scipy.ndimage.maximum_filter1d(power, round(30 * self._pulse), axis=-1)
-        power += 10 * SILENCE * nearby + (1e-8 * power.max() or 1)
-        return power ** (exponent / 2) * np.abs(data).max() ** (1 - exponent) if self.robust else None
+        """Return a power of the envelope of a `_residual`, in the data's units."""
+        return residual ** (exponent / 2) * np.abs(data).max() ** (1 - exponent) if self.robust else None
 
     def _power(self, traces: np.ndarray) -> np.ndarray:
         return local_power(traces, [self._pulse + 1])
+
+    @cached_property
+    def _by_sample(self) -> Misfit:
+        return replace(self.misfit, flat=self.misfit.flat[:, :0], period=0.0)
 
     @cached_property
     def _lags(self) -> dict[Kind, np.ndarray]:
@@ -171,6 +174,11 @@ def trusted_traces(data: Any, covered: np.ndarray) -> np.ndarray:
     """Return the traces that are `covered`, or all that are live if those are few."""
     alive = data.live.any(axis=-1)
     return covered if covered.sum() >= min(alive.sum() / 20, alive.shape[-1]) else alive
+
+
+def _strong(primaries: np.ndarray, own: np.ndarray, multiples: np.ndarray) -> np.ndarray:
+    """Return the last primaries where their `own` power stands above the multiples', so that no fit need see them."""
+    return (primaries * own / (_floored(own) + multiples)).astype(primaries.dtype)
 
 
 def _floored(power: np.ndarray) -> np.ndarray:

@@ -135,10 +135,9 @@ def _without_holes(kept: np.ndarray) -> np.ndarray:
 def _invert(arrival: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Return the zero-offset sample of each recorded sample, or NaN where it is muted."""
     samples = np.arange(arrival.size)
-    if not kept.any():
+    if not (known := arrival[kept]).size:
         return np.full(arrival.size, np.nan)
-    position = np.interp(samples, arrival[kept], samples[kept])
-    first, last = arrival[kept][[0, -1]]
+    position, first, last = np.interp(samples, known, samples[kept]), known[0], known[-1]
     inside = (first - 1e-6 <= samples) & (samples <= last + 1e-6) & kept[np.rint(position).astype(int)]
     return np.where(inside, position, np.nan)
 

@@ -126,7 +126,7 @@ class TimeTransform:
         """Return the `inverse` with so many more samples at each end, which a filter in time would read."""
         samples = np.arange(-margin, self.n_samples + margin)
         growth = np.exp(-2 * np.pi * self.frequency[0].imag * self.dt * samples).astype(self._damping.dtype)
-        return self._periods(spectra)[..., samples % self._n_fft] * growth
+        return self._periods(spectra)[..., samples % self._n_fft if margin else slice(self.n_samples)] * growth
 
     def responses(self, filters: np.ndarray) -> np.ndarray:
         """Return the spectra of filters that have lag zero in the middle."""

@@ -346,3 +346,9 @@ def test_hard_rock_on_a_short_spread_is_not_taken_for_corrected():
     with quietly():
         result = od.demultiple(gather)
     assert not result.settings["corrected"] and od.qc.snr(gather, result.signal) > 30
+
+
+def test_grazing_waves_do_not_wrap_around_a_short_spread_in_deep_water():
+    record = random_gather("deep", 1002)
+    with quietly():
+        assert record.score(od.srme(record.data).signal) > 15

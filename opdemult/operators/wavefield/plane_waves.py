@@ -19,6 +19,9 @@ GRAZING = (0.85, 1.05)  # The squared sines between which waves fade, since the 
 # Waves that all travel outward need little more than a node to a wavelength. The spacing grows to so many times the
 # first, from one node on and over so many.
 SPARSER, WIDENING = 1.6, (6, 14)
+# They fade over at least so many cycles in the time that sound takes to cross the edge. A sharper cut would ring at the
+# lowest frequencies for longer than the record.
+LEAST_FADE = 0.3
 BANDS = 5  # Low frequencies have few waves that travel, so each band is transformed by itself.
 
 
@@ -37,16 +40,17 @@ class PlaneWaves:
     def __init__(self, offset: np.ndarray, sea: Sea, time: TimeTransform, spacing: float, edge: float) -> None:
         self.sea, self.time, distance = sea, time, np.abs(offset)
         n_nodes = (distance.max() + edge) / spacing
+        # Nothing may wrap around. A multiple reaches twice as far as the nodes, and a grazing wave never stops.
+        width = max(2.2 * spacing * (int(n_nodes) + 1), sea.velocity * time.dt * time.n_samples)
         require_memory(
-            n_nodes * (60 * n_nodes + 200 * time.n_samples),
+            width / (2.2 * spacing) * (60 * n_nodes + 200 * time.n_samples),
             f"predicting multiples every {spacing:.3g} m out to {distance.max():g} m",
             "check the offsets, give a wider grid, or filter the high frequencies away",
         )
         steps = spacing * (1 + (SPARSER - 1) * ramp(np.arange(int(n_nodes) + 2) - WIDENING[0], WIDENING[1]))
         nodes = scipy.integrate.cumulative_trapezoid(steps, initial=0)
         self.nodes = nodes[: np.searchsorted(nodes, spacing * n_nodes) + 1]
-        # A multiple reaches twice as far as the nodes do, and must not wrap around.
-        step = np.pi / (1.1 * self.nodes[-1])
+        step = 2 * np.pi / width
         self.wavenumber = np.arange(0, np.pi / spacing, step)[:, None]
         real = time.dtype.type().real.dtype
         along = self._measure(self.nodes, steps[: self.nodes.size]) * ramp(self.nodes[-1] - self.nodes, edge)
@@ -61,6 +65,8 @@ class PlaneWaves:
         self.sine = self._squares * self._inverse_squares
         #: One for the waves in the band that travel in the water, fading to zero about grazing.
         self.travelling = ramp(GRAZING[1] - self._squares * np.abs(self._inverse_squares), GRAZING[1] - GRAZING[0])
+        above = np.abs(time.frequency) - self.wavenumber * sea.velocity / (2 * np.pi * GRAZING[1] ** 0.5)
+        np.minimum(self.travelling, ramp(above.astype(real), LEAST_FADE * sea.velocity / edge), out=self.travelling)
         self.travelling *= time.shaped(lambda *_: np.ones(1))(time.frequency, self.wavenumber).T
         edges = np.linspace(0, omega.size, min(BANDS, omega.size) + 1).astype(int)
         counts = (self._squares < GRAZING[1] / np.abs(self._inverse_squares[edges[1:] - 1])).sum(axis=0)

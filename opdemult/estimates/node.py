@@ -19,8 +19,8 @@ from opdemult.geometry.sea import WATER_RANGE, Sea
 from opdemult.operators.wavefield.node_waves import NodeWaves
 
 STEEPEST = 0.2  # The dip of the floor that is looked for, in radians.
-SOUND, BETTER = 0.02, 3.0  # A misfit that needs no explanation, and the factor by which one must fall.
-MILDEST = 0.5  # The least power of time that is used as a gain.
+SOUND, BETTER = 0.02, 8.0  # A misfit that needs no explanation, and the factor by which one must fall.
+MILD = (0.5, 1.0)  # The powers of time that are used as a gain, and are too weak to show in the first multiple.
 TRIALS = 6  # The first multiple's likeliest times that are tried.
 
 
@@ -92,12 +92,13 @@ def fit_node(
 def shows_gain(
     pressure: Gather, geophone: np.ndarray, fit: NodeFit, sea: Sea, spectrum: Spectrum, *, calibrates: bool
 ) -> bool:
-    """Return whether a poor fit is far better once a mild gain is taken off. A dip or noise would spoil both alike."""
+    """Return whether a poor fit is far better once a mild gain is taken off. Over a dip it is a little better too."""
     if fit.misfit < SOUND:
         return False
-    gain = TimeGain(-MILDEST, pressure.dt)(pressure.time - (sea.time_zero or 0)).astype(pressure.dtype)
-    plain = fit_node(pressure * gain, geophone * gain, sea, spectrum, is_net=False, calibrates=calibrates)
-    return BETTER * plain.misfit < fit.misfit
+    time = pressure.time - (sea.time_zero or 0)
+    gains = (TimeGain(-power, pressure.dt)(time).astype(pressure.dtype) for power in MILD)
+    fits = (fit_node(pressure * g, geophone * g, sea, spectrum, is_net=False, calibrates=calibrates) for g in gains)
+    return any(BETTER * plain.misfit < fit.misfit for plain in fits)
 
 
 def _echoes(pressure: Gather, sea: Sea, period: float) -> Callable[[float, float, float], float]:

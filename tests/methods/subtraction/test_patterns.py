@@ -115,7 +115,7 @@ def test_the_callers_solver_and_matcher_are_used():
         return od.Separation.from_noise(data, 0.8 * prediction.data)
 
     result = od.pattern_separate(CROSS, CROSS.with_data(DIPPING), passes=2, iterations=30, solver=solver, match=match)
-    assert calls == [18, 30]
+    assert calls == [24, 30]
     assert od.qc.snr(FLAT, result) > snr(FLAT, FLAT + 0.2 * DIPPING) + 6
 
 

@@ -55,7 +55,7 @@ def trial_of_gather(gather: Gather, sea: Sea, spectrum: Spectrum) -> tuple[Fit, 
 
     Each other spreading takes a trial of its own. They are run only if one more pass on this one speaks for them.
     """
-    usual = Sea.of(Sea(point_source=True, gain_power=0.0, ghosts=sea.ghosts), **vars(sea))
+    usual = _usual(sea)
     fit, s, model, match = _trial(gather, usual, spectrum, QUICK)
     if sea.point_source is not None or not sea.floor_time:
         return fit, s
@@ -125,7 +125,7 @@ def estimate_spreading(data: Gather | ShotLine, sea: Sea, spectrum: Spectrum, *s
     whole `shots` with their seas have a say: over flat beds they tell the spreadings apart far more clearly.
     """
     if sea.point_source is not None or sea.is_land or not data.data.any():
-        return Sea.of(Sea(point_source=True, gain_power=0.0, ghosts=sea.ghosts), **vars(sea))
+        return _usual(sea)
     trials = [replace(sea, point_source=point, gain_power=gain) for point, gain in SPREADINGS]
     if sea.gain_power is not None:
         trials = [replace(trial, gain_power=sea.gain_power) for trial in trials[:2]]
@@ -165,6 +165,11 @@ def _judge(data: Any, sea: Sea, spectrum: Spectrum) -> Callable[[Sea], float] | 
         return misfit.level(trial_primaries(data, local, spectrum, PRODUCT).data / s.unit)
 
     return level if misfit.live.any() else None
+
+
+def _usual(sea: Sea) -> Sea:
+    """Return the sea with the spreading of field data without gain, where it states no other."""
+    return Sea.of(Sea(point_source=True, gain_power=0.0, ghosts=sea.ghosts), **vars(sea))
 
 
 def _settings(data: Any, sea: Sea, spectrum: Spectrum) -> SurfaceSettings:

@@ -16,7 +16,7 @@ import scipy.signal
 from opdemult.core.amplitude import local_power
 from opdemult.core.gather import Gather
 from opdemult.estimates.misfits import filter_misfit, plain_misfit
-from opdemult.estimates.surface_model import SurfaceSettings, filter_lags, hidden_time, multiples_mask
+from opdemult.estimates.surface_model import SurfaceSettings, filter_lags, multiples_mask
 from opdemult.geometry.arrivals import PULSE as WAVELET
 from opdemult.operators.wavefield.prediction import Kind, Predicted, Prediction
 from opdemult.schemes.elimination import Fit, match_known
@@ -35,6 +35,9 @@ PLAIN_PASSES = (2, 1)
 # The powers of the residual's envelope that divide the misfit of each stage. A half makes the norm L1. One would
 # even it out, and the filters would then suit the weak, late multiples at the cost of the first.
 INVERSE, REFINEMENT = 0.5, 0.75
+# Of flat events, in the fit of the inverse. At full weight, each pass would draw it further onto a primary that lies
+# beside the first multiple.
+FLAT_WEIGHT = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,9 +112,7 @@ class StagedMatch:
         unwanted = ["correction"] * starts + ["echo"] * (missed < WELL_TIMED * taken)
         used = [index for index, kind in enumerate(kinds) if kind not in unwanted]
         lags = [self._lags[kinds[i]] for i in used]
-        # Where the gap hides the floor and the product is poor, further terms are needed even for a few events.
-        least = MIN_BLOCKS * (missed < WELL_TIMED * taken or hidden_time(self.data, self.s) < 0)
-        judging: dict[str, Any] = {"significance": 3 * SIGNIFICANCE} if starts else {"min_blocks": least}
+        judging: dict[str, Any] = {"significance": 3 * SIGNIFICANCE} if starts else {"min_blocks": MIN_BLOCKS}
         found = fit_filters(
             left, Predicted([terms[i] for i in used]), lags, self.misfit, envelope, self.solver, **judging
         )
@@ -159,7 +160,7 @@ class StagedMatch:
 
     @cached_property
     def _by_sample(self) -> Misfit:
-        return replace(self.misfit, flat=self.misfit.flat[:, :0], period=0.0)
+        return replace(self.misfit, flat_weight=FLAT_WEIGHT, period=0.0)
 
     @cached_property
     def _lags(self) -> dict[Kind, np.ndarray]:

@@ -12,7 +12,6 @@ from opdemult.kernels.interpolation import SINC, SLOPE, TAPS, interpolate_delaye
 WINDOW = (7.0, 7.0)  # The half-widths, in periods and in traces, that give a power to about a fifth.
 EVENT = (1.5, 8.0)  # Those that still part the primaries, so that a fit can learn in the quiet between them.
 BLOCK_PERIODS = 3.0  # Errors that lie further apart in time are unrelated.
-FLAT_WEIGHT = 0.4  # How much an event with the primaries' moveout counts.
 WEIGHTS = np.array([SINC, SLOPE], np.float32)
 
 
@@ -30,6 +29,7 @@ class Misfit:
     n_samples: int
     period: float
     flat: np.ndarray
+    flat_weight: float = 0.4  # How much an event with the primaries' moveout counts.
 
     @cached_property
     def traces(self) -> np.ndarray:
@@ -86,7 +86,7 @@ class Misfit:
             event /= np.sqrt(np.einsum("tn,tn->t", event, event) + least)[:, None]
         return events.astype(np.float32, copy=False)
 
-    def weighted(self, tables: np.ndarray, weight: np.ndarray | None, flat_weight: float = FLAT_WEIGHT) -> np.ndarray:
+    def weighted(self, tables: np.ndarray, weight: np.ndarray | None, flat_weight: float | None = None) -> np.ndarray:
         """Weigh tables that have one more axis at the end, evenly by default, and play down their flat events.
 
         A hundred coefficients can fit some of the primaries by chance. Those are flat, so the filters learn from the
@@ -94,9 +94,10 @@ class Misfit:
         """
         tables = tables * (self.live if weight is None else weight)[..., None]
         if self.flat.size:
+            taken = 1 - (self.flat_weight if flat_weight is None else flat_weight)
             basis = self._even_basis if weight is None else self.basis(weight)
             for rows in arrays.blocks(len(tables), 64 * tables[0].size):  # Each stays in the cache.
-                tables[rows] -= basis[rows].transpose(0, 2, 1) @ ((1 - flat_weight) * (basis[rows] @ tables[rows]))
+                tables[rows] -= basis[rows].transpose(0, 2, 1) @ (taken * (basis[rows] @ tables[rows]))
         return tables
 
     @cached_property

@@ -344,6 +344,16 @@ def test_zeros_and_dead_traces_stay_zero(method):
     assert result.noise.data.any()
 
 
+@pytest.mark.parametrize(("depth", "gap"), [(210, 300), (230, 340), (247, 157)])
+def test_no_pass_takes_a_primary_that_lies_beside_the_first_multiple(depth, gap):
+    source = 20.0 * np.arange(60)
+    cable = source[:, None] - gap - 20.0 * np.arange(21)
+    earth = {"thickness": (depth, 320 if gap > depth else 382, 400), "n_samples": 150, "dt": 0.008, "peak": 14}
+    line, truth = (od.synthetic.layered_line(source, cable, free_surface=flag, **earth) for flag in (True, False))
+    covered = (cable >= 120) & (source[:, None] < source[-1] - 140)
+    assert snr(truth.data[covered], od.srme(line, point_source=False).signal.data[covered]) > 17
+
+
 def test_a_wide_gap_is_reported():
     shot = od.synthetic.layered_shot(200 + CABLE, **{**EARTH, **RECORD, "thickness": (90, 300)})
     with pytest.warns(od.QualityWarning, match="gap of 280 m is too wide"):

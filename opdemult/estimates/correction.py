@@ -1,67 +1,123 @@
 """Whether a gather has had normal moveout."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from opdemult.core.amplitude import local_power, smoothed
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.estimates.misfits import by_distance
 from opdemult.estimates.trend import ROCK
+from opdemult.geometry.arrivals import PULSE
 from opdemult.geometry.sea import WATER_RANGE, WATER_VELOCITY
 from opdemult.kernels.semblance import marked, moveout_sums
 
-TRACES, CURVES = 24, 64
+TRACES, CURVES, APEXES = 32, 64, 8
 GATE = 4  # Times in a period.
-CHANCE = (4.0, 7.0)  # What noise stacks to, in units of one trace's power: along one curve, and along the best of all.
-NEARLY = 0.8  # Of its best stack. A correction is seldom exact, but an event of fast rock stacks far better when bent.
-PRIMARIES = 0.05  # The least share of the coherent events that are primaries.
+WIDEST = 1.4  # An arrival's time over its zero-offset time. At wider angles no correction leaves a hyperbola.
+CHANCE = 5.0  # The most evidence that noise gives.
+STRONG = 0.15  # Of a trace's peak.
+HARD = 4500.0  # In m/s. A correction that is 5% too fast leaves the sea floor the moveout of such rock.
+TILT = 0.4  # The tangent of the steepest dip under a shot.
+# What counts against flat events: shares of the slow ones, which may be multiples, and of those that rock or dip makes.
+SLOW_SHARE, ROCK_SHARE = 0.05, 0.3
 
 
 def is_corrected(gather: Gather, period: float, expected: float = 0.0) -> bool | None:
-    """Return whether the primaries are flat, or None if no event is coherent.
+    """Return whether a gather has had normal moveout, or None if no event is coherent.
+
+    The first events are primaries, whatever lies beneath. If they are slow, there was no correction, unless many later
+    ones are too flat for any rock. If they are fast, they may be those of hard rock, whose multiples are as fast.
 
     `period` is the dominant one, and `expected` the most moveout that a corrected gather is said to have, both in s.
     """
-    alive, width = gather.live.any(axis=1), period / gather.dt
-    rows, step = by_distance(gather, alive, min(TRACES, alive.sum())), max(round(width / GATE), 1)
-    if rows.size < 3:
+    order = by_distance(gather, gather.live.any(axis=1))
+    if order.size < 3 or gather.time[-1] <= period:
         return None
-    x, traces, tau = np.abs(require_offsets(gather))[rows], gather.data[rows], gather.time[::step] / gather.dt
-    traces = traces / np.maximum(np.abs(traces).max(axis=1, keepdims=True), np.finfo(traces.dtype).tiny)
-    # Early events are primaries, and show their moveout best. The very first samples may hold the time break.
-    weight, chance = (tau > 4 * width) / np.maximum(tau, width), np.minimum(CHANCE, rows.size / 2)
-    least_moveout = np.diff(np.hypot(tau, x[[0, -1], None] / ROCK[1] / gather.dt), axis=0)[0]
-    if (_flat_strength(traces[:, ::step]) * (weight > 0) * (least_moveout > width / 2)).max() > 0.75 * rows.size:
-        return True  # No rock is fast enough for an event to be so flat.
+    if _ends_on_ellipse(gather, order, period):
+        return True
+    near, slowness = _NearTraces.of(gather, order, period), np.linspace(-0.3, 1, CURVES) / ROCK[0]
+    evidence = near.evidence(slowness)
+    kinds = np.split(evidence, slowness.searchsorted([1 / ROCK[1], 1 / HARD]))
+    flat, hard, slow = (kind.max(axis=0) for kind in kinds)
+    # Late on a short spread, statics decide which of the fast curves stacks best.
+    least = np.ptp(np.hypot(near.time, near.distance[[0, -1], None] / ROCK[1]), axis=0)
+    hard = np.where(least < period / 6, np.maximum(flat, hard), hard)
 
-    # Late on a short spread every event is nearly flat, corrected or not.
-    weight = weight * np.minimum(3 * least_moveout / width, 1) ** 2
-    traces = (traces / np.sqrt(local_power(traces, [6 * width]) + 1e-3)).astype(np.float32)
-    slowness = np.linspace(1 / ROCK[1], 1 / ROCK[0], CURVES)[:, None] * np.ones(tau.size) / gather.dt
-    sums, curves = np.zeros((CURVES, 3, tau.size), np.float32), (tau.astype(np.float32), slowness.astype(np.float32))
-    moveout_sums(marked(traces, gather.live[rows]), gather.t0 / gather.dt, x, *curves, np.zeros(CURVES), 1e30, sums)
+    def verdict(dipping: np.ndarray) -> bool | None:
+        fast = _excess(np.maximum(flat, hard), slow, dipping)
+        too_flat, curved = _excess(flat, hard, slow, dipping), _excess(slow, flat, hard)
+        tilted = _excess(dipping, flat, hard, slow)
+        explained, lead = ROCK_SHARE * (_excess(hard, flat, slow) + tilted).sum(), np.cumsum(fast - curved - tilted)
+        if too_flat.sum() > CHANCE + SLOW_SHARE * curved.sum() + explained:
+            return True
+        if not (is_clear := np.abs(lead) > 1).any():
+            return None
+        return bool(lead[is_clear][0] > 0 and too_flat.sum() + curved.sum() > explained)
+
+    # A shot that faces up the dip has events that are flat about their apexes. Only then is that scan worth its time.
+    if (found := verdict(0 * flat)) and (found := verdict(near.dipping())):
+        return True
     # Within the expected moveout only the water's velocity shows that there was no correction.
-    is_water = np.abs(slowness * gather.dt * WATER_VELOCITY - 1) < 2 * WATER_RANGE
-    sums[:, 0] *= is_water | (np.hypot(tau, slowness * x[-1]) - tau > expected / gather.dt)
-    # Only a correction with too slow a velocity makes events that rise with offset.
-    rises = width * np.arange(1, CURVES // 2)[:, None, None] / 4 * (x[:, None] / (x[-1] or 1)) ** 2
-    risen = traces[np.arange(x.size)[:, None], np.maximum(np.arange(0, gather.n_samples, step) - rises, 0).astype(int)]
-    level, bent = _flat_strength(traces[:, ::step]), _strength(sums[:, 0] ** 2, sums[:, 1]).max(axis=0)
-    flat, rising, curved = (
-        np.maximum(strength - least, 0) @ weight / (weight.max() or 1)
-        for strength, least in (
-            (level * (level > NEARLY * bent), chance[0]),
-            (_flat_strength(risen).max(axis=0), 1.5 * chance[1]),
-            (bent, chance[1]),
-        )
-    )
-    return True if flat + rising > 1 + PRIMARIES * curved else False if curved > 1 else None
+    best = slowness[evidence.argmax(axis=0)].clip(0)
+    counts = np.hypot(near.time, best * near.distance[-1]) - near.time >= expected
+    counts |= np.abs(best * WATER_VELOCITY - 1) < 2 * WATER_RANGE
+    return found if _excess(evidence.max(axis=0)) @ counts > 1 else None
 
 
-def _flat_strength(traces: np.ndarray) -> np.ndarray:
-    return _strength(traces.sum(axis=-2) ** 2, np.square(traces).sum(axis=-2))
+def _ends_on_ellipse(gather: Gather, order: np.ndarray, period: float) -> bool:
+    """Return whether the traces end where the correction takes the record's last sample, which is earlier far out."""
+    end = gather.time[::-1][gather.live[order, ::-1].argmax(axis=1)]
+    x = np.abs(require_offsets(gather))[order]
+    if end[0] - end[-1] < period / 2 or min(np.unique(end).size, np.unique(x).size) < 4:
+        return False
+    slope, top = np.polyfit(x**2, end**2, 1)
+    misfit = np.abs(np.sqrt(np.maximum(top + slope * x**2, 0)) - end).mean()
+    # The velocity changes a little over those times. Statics on a slope, or a reduced time, leave a straight end.
+    allowed = min(gather.dt / 2 + 0.03 * np.ptp(end), np.abs(np.polyval(np.polyfit(x, end, 1), x) - end).mean())
+    return bool(ROCK[1] ** -2 < -slope < ROCK[0] ** -2 and misfit < allowed)
 
 
-def _strength(stack: np.ndarray, energy: np.ndarray) -> np.ndarray:
-    """Return the stack's power in units of one trace's: about one for noise, and the fold for an event."""
-    energy = smoothed(energy, [GATE])
-    return smoothed(stack, [GATE]) / (energy + 0.01 * energy.max() + 1e-30)
+def _excess(evidence: np.ndarray, *rivals: np.ndarray) -> np.ndarray:
+    """Return what the evidence at each time has over its rivals and over chance, scaled so that sums count periods."""
+    return np.maximum(evidence - np.max([np.full_like(evidence, CHANCE), *rivals], axis=0), 0) / GATE
+
+
+@dataclass(frozen=True, eq=False)
+class _NearTraces:
+    """Balanced traces, out to where the fastest rock shows its moveout, and the zero-offset times of a scan."""
+
+    traces: np.ndarray
+    distance: np.ndarray
+    time: np.ndarray
+    t0: float
+    dt: float
+
+    @classmethod
+    def of(cls, gather: Gather, order: np.ndarray, period: float) -> "_NearTraces":
+        # The first events are only on the nearest traces, so those are all taken.
+        count, width = min(TRACES, order.size), period / gather.dt
+        rows = order[np.arange(count) + np.rint((order.size - count) * np.linspace(0, 1, count) ** 2).astype(int)]
+        x, traces, time = np.abs(require_offsets(gather))[rows], gather.data[rows], gather.time
+        traces = traces / np.maximum(np.abs(traces).max(axis=1, keepdims=True), np.finfo(traces.dtype).tiny)
+        # Before the first strong event there is only noise, or the tail of a direct wave that was muted.
+        start = max(time[np.argmax(np.abs(traces[:3]).max(axis=0) > STRONG)] - PULSE * period, period)
+        traces = (traces / np.sqrt(local_power(traces, [3 * width]) + 1e-3)).astype(np.float32)
+        live = gather.live[rows] & (x[:, None] ** 2 - x[0] ** 2 <= 3 * time * period * ROCK[1] ** 2)
+        return cls(marked(traces, live), x, time[time > start][:: max(round(width / GATE), 1)], gather.t0, gather.dt)
+
+    def evidence(self, slowness: np.ndarray, apex: float = 0.0) -> np.ndarray:
+        """Return the log of the odds that an event lies along each hyperbola. It grows with semblance and with fold."""
+        tau, sums = np.float32(self.time / self.dt), np.zeros((slowness.size, 3, self.time.size), np.float32)
+        curves = np.outer(slowness / self.dt, np.ones(self.time.size)).astype(np.float32)
+        moveout_sums(self.traces, self.t0 / self.dt, self.distance - apex, tau, curves, 0 * slowness, WIDEST, sums)
+        stack, energy, fold = sums.transpose(1, 0, 2)
+        semblance = smoothed(stack**2, [GATE]) / (smoothed((1.05 * energy + 0.01 * fold) * fold, [GATE]) + 1e-30)
+        return -np.maximum(fold - 1, 0) * np.log1p(-semblance)
+
+    def dipping(self) -> np.ndarray:
+        """Return the best evidence for a shifted apex at each time, less what so many more curves gain on any event."""
+        slowness = np.linspace(1 / ROCK[1], 1 / WATER_VELOCITY, CURVES // 3)
+        apexes = 1.5 * self.distance[-1] * np.linspace(0, 1, APEXES + 1)[1:] ** 2
+        found = [self.evidence(slowness, apex) * (apex * slowness[:, None] < TILT * self.time) for apex in apexes]
+        return (np.max(found, axis=(0, 1)) - 2) / 1.5

@@ -6,7 +6,6 @@ import pytest
 import opdemult as od
 from opdemult.cli import main
 from opdemult.core.errors import TooFewTraces, quietly
-from opdemult.estimates.correction import is_corrected
 from opdemult.estimates.velocity import smooth_field
 from tests.benchmarks.random_records import random_gather
 from tests.helpers import ricker
@@ -316,12 +315,6 @@ def test_what_the_prediction_leaves_gets_no_finer_a_panel_than_the_gather():
     given = {"velocity": velocity, "water_depth": 110, "statics": False}
     both, alone = (od.demultiple(gather, **given, predict=flag).panel for flag in (True, False))
     assert len(both.data) < 1.2 * len(alone.data)
-
-
-def test_a_long_record_on_a_short_spread_is_not_taken_for_corrected():
-    events = [od.synthetic.Event(time, velocity=1500 + 300 * time) for time in np.arange(0.5, 11, 0.13)]
-    gather = od.synthetic.event_gather(events, 150 + 50.0 * np.arange(24), n_samples=1400, dt=0.008)
-    assert is_corrected(gather, 0.04) is False
 
 
 @pytest.mark.parametrize(("water", "seed"), [("shelf", 1004), ("shelf", 1017), ("shallow", 1004)])

@@ -161,10 +161,21 @@ def asymmetry(pressure: Gather, sea: Sea, period: float) -> float:
     return float(min(odd / even, 1)) if even else 0.0
 
 
+def direct_misfit(direct: np.ndarray, model: np.ndarray, waves: NodeWaves) -> float:
+    """Return the share of the plane waves of the `direct` wave that no wavelet times those of a `model` explains."""
+    weight, recorded = _near_vertical(waves), direct.mean(axis=0)
+    shared, power = (np.abs(np.sum(weight * model.conj() * each, axis=0)) for each in (recorded, model))
+    return float(1 - np.sum(shared[power > 0] ** 2 / power[power > 0]) / np.sum(weight * np.abs(recorded) ** 2))
+
+
+def _near_vertical(waves: NodeWaves) -> np.ndarray:
+    steep = waves.wavenumber[:, None] / np.hypot(waves.omega.real / waves.sea.velocity, 1 / waves.sea.floor.depth[0])
+    return waves.measure[:, None] * ramp(0.6 - steep, 0.4)
+
+
 def source_wavelet(direct: np.ndarray, model: np.ndarray, waves: NodeWaves, period: float, t0: float) -> Gather:
     """Return the wavelet that, times the plane waves of a `model`, best gives those of the `direct` wave."""
-    steep = waves.wavenumber[:, None] / np.hypot(waves.omega.real / waves.sea.velocity, 1 / waves.sea.floor.depth[0])
-    weight = waves.measure[:, None] * ramp(0.6 - steep, 0.4) * model.conj()
+    weight = _near_vertical(waves) * model.conj()
     power = np.sum(weight * model, axis=0).real
     # A notch of the ghost is a dip below the lower frequencies.
     spectrum = np.sum(weight * direct.mean(axis=0), axis=0) / (power + 1e-3 * np.maximum.accumulate(power))

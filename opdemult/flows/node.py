@@ -18,12 +18,12 @@ def demultiple_node(
         waves = separate_up_down(pressure, vertical, sea=sea)
         if not waves.settings:
             raise TooFewTraces("its hydrophone is dead")
+        water = {name: waves.settings[name] for name in ("water_depth", "water_velocity")}
+        steps, signal = {"Pressure": pressure, "Downgoing": waves.noise, "Upgoing": waves.signal}, waves.signal
+        if not upgoing:
+            signal = up_down_demultiple(waves.signal, waves.noise, sea=replace(sea, **water), wavelet=wavelet).signal
+            steps["Primaries"] = signal
     except TooFewTraces as reason:
         warn(f"the pressure is written as it is: {reason}")
         raise
-    water = {name: waves.settings[name] for name in ("water_depth", "water_velocity")}
-    steps, signal = {"Pressure": pressure, "Downgoing": waves.noise, "Upgoing": waves.signal}, waves.signal
-    if not upgoing:
-        signal = up_down_demultiple(waves.signal, waves.noise, sea=replace(sea, **water), wavelet=wavelet).signal
-        steps["Primaries"] = signal
     return Separation.from_signal(pressure, signal.data, settings=water | {"steps": steps})

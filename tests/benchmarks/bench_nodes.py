@@ -26,11 +26,15 @@ def one_node(depth, spacing):
     start = time.process_time()
     waves = od.separate_up_down(node.pressure, node.vertical)
     water = {name: waves.settings[name] for name in ("water_depth", "water_velocity")}
-    result = od.up_down_demultiple(waves.signal, waves.noise, **water)
+    pairs, refused = [(node.up, node.pressure), (node.up, waves.signal)], []
+    try:
+        pairs.append((node.primaries, od.up_down_demultiple(waves.signal, waves.noise, **water).signal))
+    except od.TooFewTraces:
+        refused = ["refused"]
     seconds, t = time.process_time() - start, node.up.time
     weight = t**1.5 * (t > np.abs(offset)[:, None] / 1000) * (t < t[-1] - 0.3)
-    pairs = (node.up, node.pressure), (node.up, waves.signal), (node.primaries, result.signal)
-    return depth, spacing, *(round(snr(weight * true.data, weight * found.data)) for true, found in pairs), seconds
+    scores = [round(snr(weight * true.data, weight * found.data)) for true, found in pairs]
+    return depth, spacing, *scores, *refused, seconds
 
 
 def over_structure():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from opdemult.core import checks
-from opdemult.core.errors import TooFewTraces, warn
+from opdemult.core.errors import TooFewTraces
 from opdemult.core.gather import Gather
 from opdemult.core.separation import Separation
 from opdemult.core.solution import Solution
@@ -18,7 +18,6 @@ from opdemult.operators.wavefield.dual_sensor import DualSensor
 from opdemult.operators.wavefield.node_waves import DAMPING, NodeWaves
 from opdemult.solvers.foreign import as_solver
 
-WIDEST_GAP = 0.65  # of the depth
 WORST_MISFIT = 0.5  # A geophone that leaves more of the ghost than it explains is not this hydrophone's.
 
 
@@ -71,7 +70,7 @@ def separate_up_down(
     ------
     TooFewTraces
         If fewer than 16 shots have both traces, if no calibration makes the two records agree, or if they have
-        plainly been gained.
+        plainly been gained or clipped.
 
     Notes
     -----
@@ -105,9 +104,9 @@ def separate_up_down(
         return Separation.from_signal(pressure, pressure.data)
     if np.array_equal(pressure.data, vertical.data):
         raise ValueError("pressure and vertical are the same record; give the hydrophone's and the geophone's")
+    for name, record in ("hydrophone", pair.first), ("geophone", pair.second):
+        _require_unclipped(name, record, pair.offset)
     sea, calibration = _measured(pair, sea, None if calibration is None else one_trace("calibration", calibration, dt))
-
-    _warn_of_gap(pair.offset[pair.rows], float(sea.floor.depth[0]))
 
     scale = np.abs(pair.first.data).max()
     records, rows = np.zeros((2, *pressure.shape), pressure.dtype), pair.rows
@@ -178,14 +177,11 @@ def _measured(pair: Pair, sea: Sea, calibration: Gather | None) -> tuple[Sea, Ga
     return fit.sea, fit.calibration if calibration is None else calibration
 
 
-def _warn_of_gap(offset: np.ndarray, depth: float) -> None:
-    """Warn if the shots are too far apart to show the direct wave, which changes over about the water's depth."""
-    distance = np.sort(np.abs(offset))
-    if (gap := max(2 * distance[0], (distance[4] - distance[0]) / 2)) > WIDEST_GAP * depth:
-        warn(
-            f"the shots above the node are {gap:.0f} m apart in {depth:.0f} m of water, so the direct wave is poorly "
-            "sampled, and the calibration and the deconvolution will be rough"
-        )
+def _require_unclipped(name: str, record: Gather, offset: np.ndarray) -> None:
+    size = np.abs(record.data).max(axis=1)
+    # Two shots as far to either side of the node may give the same peak, but no third.
+    if size.any() and np.unique(np.abs(offset[size == size.max()]).round(3)).size > 1:
+        raise TooFewTraces(f"the {name}'s direct wave is clipped, or its traces were balanced: several share one peak")
 
 
 def _noise_in_ghost(pair: Pair, sea: Sea, records: np.ndarray, filters: list[Any], odd: float) -> np.ndarray:

@@ -3,15 +3,17 @@
 import numpy as np
 
 from opdemult.core import checks
-from opdemult.core.errors import warn
+from opdemult.core.errors import TooFewTraces, warn
 from opdemult.core.gather import Gather
+from opdemult.core.line import usual_step
 from opdemult.core.separation import Separation
-from opdemult.estimates.node import fit_node, from_peak, source_wavelet
+from opdemult.estimates.node import direct_misfit, fit_node, from_peak, source_wavelet
 from opdemult.geometry.sea import Sea
 from opdemult.methods.nodes.inputs import Pair, convolved, node_sea, one_trace
 from opdemult.operators.wavefield.node_waves import NodeWaves
 
 STRONGEST = 1.5  # No earth returns more than it receives, so a ratio well beyond one is an error.
+WORST_MISFIT = 0.25  # Of the direct wave. A dipping floor leaves a tenth of this, and a mute most of it.
 
 
 def up_down_demultiple(
@@ -50,6 +52,11 @@ def up_down_demultiple(
         The signal is the upgoing pressure under a sea with no surface, and the noise is the rest of `up`. The settings
         hold the wavelet.
 
+    Raises
+    ------
+    TooFewTraces
+        If the direct wave is missing, or the shots are too far apart to sample it.
+
     Notes
     -----
     Each plane wave that comes down, whether from the source or from the surface, comes back up with the same response
@@ -82,6 +89,7 @@ def up_down_demultiple(
         net = (pair.second.data - pair.first.data)[pair.rows]
         sea = fit_node(pressure[pair.rows], net, sea, pair.spectrum, is_net=True, calibrates=False).sea
     depth, source_depth = float(sea.floor.depth[0]), sea.source_depth
+    _require_sampled(pair.offset[pair.rows], depth, sea.velocity * period)
     if source_depth is None:
         source_depth = float(np.median(np.abs(up.headers.get("sdepth", 0))))
         if not source_depth and wavelet is None:
@@ -101,10 +109,15 @@ def up_down_demultiple(
     kz = waves.vertical()
     across = np.exp(-1j * kz * depth)
     direct = np.exp(-1j * kz * (depth - source_depth)) / (1j * kz if sea.point_source else waves.cosine())
+    # A shallow source and its ghost are a dipole.
+    ghosted = direct * (1 - np.exp(-2j * kz * source_depth) if source_depth else waves.cosine())
+    if direct_misfit(recorded := falling + across**2 * rising, ghosted, waves) > WORST_MISFIT:
+        raise TooFewTraces(
+            f"the downgoing wave has no direct arrival from {depth:.0f} m above; the records must have no mute"
+        )
     if wavelet is None:
-        direct *= 1 if source_depth else waves.cosine()  # A shallow source and its ghost are a dipole.
-        ghosted = direct * (1 - np.exp(-2j * kz * source_depth)) if source_depth else direct
-        wavelet = float(scale) * source_wavelet(falling + across**2 * rising, ghosted, waves, period, start - lead * dt)
+        direct = direct if source_depth else ghosted
+        wavelet = float(scale) * source_wavelet(recorded, ghosted, waves, period, start - lead * dt)
     travelling = np.abs(across) ** 2
     level = damping**2 * np.max(np.sum(np.abs(falling) ** 2 * travelling, axis=1) / np.sum(travelling**2, axis=0))
     response = rising * falling.conj() / (np.maximum(np.abs(falling), np.abs(rising) / STRONGEST) ** 2 + level)
@@ -113,3 +126,19 @@ def up_down_demultiple(
     settings = sea.settings("water_depth", "water_velocity", "point_source")
     settings |= {"source_depth": source_depth, "wavelet": wavelet, "damping": damping}
     return Separation.from_signal(up, primaries, where=(pair.offset == up.offset)[:, None], settings=settings)
+
+
+def _require_sampled(offset: np.ndarray, depth: float, wavelength: float) -> None:
+    """Refuse shots that miss the direct wave, which changes over a part of the water's depth and of a wavelength."""
+    near = np.sort(offset[np.abs(offset).argsort()[:8]])
+    spacing, widest, nearest = usual_step(np.unique(near)), depth / 2 + wavelength / 6, np.abs(near).min()
+    if spacing > widest or nearest > depth:
+        fault = (
+            f"are {spacing:.0f} m apart, and not {widest:.0f} m or less"
+            if spacing > widest
+            else f"start {nearest:.0f} m off"
+        )
+        raise TooFewTraces(
+            f"the shots {fault}, so in {depth:.0f} m of water they miss the direct wave that the deconvolution needs; "
+            "the upgoing wave (--upgoing) can still be had"
+        )

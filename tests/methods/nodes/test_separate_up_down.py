@@ -118,10 +118,10 @@ def test_a_floor_of_basalt_is_not_taken_for_a_gain():
     assert score(made.up, od.separate_up_down(made.pressure, made.vertical)) > 25
 
 
-def test_a_gap_over_the_node_is_warned_of():
-    made, far = node(), np.abs(OFFSET) > 90
-    with pytest.warns(od.QualityWarning, match="poorly sampled"):
-        od.separate_up_down(made.pressure[far], made.vertical[far], calibration=1, **WATER, denoise=False)
+def test_a_clipped_direct_wave_is_refused():
+    top = 0.6 * np.abs(node().pressure.data).max()
+    with pytest.raises(od.TooFewTraces, match="hydrophone's direct wave is clipped"):
+        od.separate_up_down(node().pressure.with_data(node().pressure.data.clip(-top, top)), node().vertical)
 
 
 @pytest.mark.parametrize(

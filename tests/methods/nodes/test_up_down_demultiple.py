@@ -43,3 +43,16 @@ def test_a_tow_depth_in_the_header_of_the_water_depth_makes_no_node():
     shot = od.synthetic.layered_shot(100 + 25.0 * np.arange(16), n_samples=100).with_headers(gelev=-8, gwdep=8)
     assert not on_the_floor(shot.headers, shot.offset)
     assert on_the_floor(node().pressure.headers, node().pressure.offset)
+
+
+def test_records_that_lack_their_direct_wave_are_refused():
+    up, down = waves(node())
+    for rows, cause in (
+        (np.abs(up.offset) > 200, "start 207 m off"),
+        (np.r_[np.arange(0, 73, 5), 72], "are 125 m apart"),
+    ):
+        with pytest.raises(od.TooFewTraces, match=cause):
+            od.up_down_demultiple(up[rows], down[rows], **WATER, source_depth=6)
+    mute = up.time > np.hypot(up.offset, 160)[:, None] / 1480 + 0.12
+    with pytest.raises(od.TooFewTraces, match="no direct arrival"):
+        od.up_down_demultiple(up * mute, down * mute, **WATER, source_depth=6)

@@ -19,7 +19,7 @@ from opdemult.geometry.line_grid import LineGrid
 from opdemult.geometry.regularization import Regularization
 from opdemult.methods.chosen import chosen
 from opdemult.methods.internal.recursion import Recursion
-from opdemult.methods.internal.response_scale import UNITS, check_gain, warn_if_misfit
+from opdemult.methods.internal.response_scale import UNITS, check_fit, check_gain
 from opdemult.solvers.schur import NotPositive
 
 TRACES_PER_BLOCK = 64
@@ -76,8 +76,8 @@ def marchenko_demultiple(
     Raises
     ------
     ValueError
-        If the response returns more energy than it is sent. One that is too weak, or a little too strong, gives a
-        `QualityWarning` with the factor that fits. Also if the work would take too much time or memory.
+        If the response returns more energy than it is sent, or predicts twice the multiples that there are. A lesser
+        error gives a `QualityWarning` with the factor that fits. Also if the work would take too much time or memory.
 
     Notes
     -----
@@ -140,7 +140,7 @@ def marchenko_demultiple(
             f"response returns more energy than it is sent by {error.step * data.dt:.3g} s, so its scale is too large: "
             f"{UNITS}. If the scale is right, remove surface multiples, mute post-critical reflections or raise damping"
         ) from None
-    warn_if_misfit(usable.data, multiples[0])
+    check_fit(usable.data, multiples[0])
     return Separation.from_noise(data, multiples[-1], start_time=times, where=usable.live, settings=used)
 
 

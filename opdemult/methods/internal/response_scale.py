@@ -33,8 +33,11 @@ def check_gain(traces: np.ndarray) -> None:
         warn(message)
 
 
-def warn_if_misfit(data: np.ndarray, multiples: np.ndarray) -> None:
-    """Find the factor on the multiples that leaves the least in the L1 norm, which primaries hardly bias."""
+def check_fit(data: np.ndarray, multiples: np.ndarray) -> None:
+    """Refuse multiples so strong that subtracting them would leave more than there was, and warn of a lesser misfit.
+
+    Their best factor is found in the L1 norm, which primaries hardly bias.
+    """
     rows = spread(data.size // data.shape[-1], 1024)
     data, multiples = (item.reshape(-1, item.shape[-1])[rows].astype(float).ravel() for item in (data, multiples))
     if not (used := np.abs(multiples) > 1e-3 * np.abs(multiples).max()).any():
@@ -42,7 +45,10 @@ def warn_if_misfit(data: np.ndarray, multiples: np.ndarray) -> None:
     factor = np.quantile(data[used] / multiples[used], 0.5, weights=np.abs(multiples[used]), method="inverted_cdf")
     improvement = 1 - np.abs(data - factor * multiples).sum() / np.abs(data - multiples).sum()
     if factor > 0 and abs(np.log(factor)) > np.log(TOLERATED_FACTOR) and improvement > CLEAR_IMPROVEMENT:
-        warn(
+        message = (
             f"the data's multiples are {factor:.3g} times those predicted, so the scale of response looks wrong; "
             f"try a factor between 1 and {np.sqrt(factor):.3g} on it"
         )
+        if factor < 0.5:
+            raise ValueError(message)
+        warn(message)

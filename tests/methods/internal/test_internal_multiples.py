@@ -113,6 +113,14 @@ def test_too_strong_a_response_is_refused(scale):
         eliminate(scale=scale)
 
 
+def test_a_response_that_would_add_multiples_is_refused_however_weak_the_earth():
+    r = np.zeros(300)
+    r[[30, 62]], r[62 + 32 * np.arange(1, 4)] = (0.2, -0.192), -0.192 * 0.04 ** np.arange(1, 4)
+    data = od.Gather(shaped(r)[None], dt=DT)
+    with pytest.raises(ValueError, match=r"multiples are 0\.2\d* times those predicted"):
+        od.marchenko_demultiple(data, response=od.Gather(2 * r[None], dt=DT), half_width=0.04)
+
+
 @pytest.mark.parametrize("scale", [0.7, DT])
 def test_too_weak_a_response_is_reported(scale):
     with pytest.warns(od.QualityWarning, match="scale"):

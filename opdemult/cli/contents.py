@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from opdemult.cli.offsets import first_component
+from opdemult.core.components import first_component
 from opdemult.core.errors import quietly
 from opdemult.core.spectrum import dominant_period
 from opdemult.estimates.correction import is_corrected
-from opdemult.estimates.section import SAME_OFFSET, is_section
+from opdemult.estimates.section import is_section, offsets_differ
 from opdemult.geometry.binning import shot_numbers
 from opdemult.io import coordinates, headers
 from opdemult.io.gathers import GatherIndex
@@ -19,15 +19,16 @@ WHOLE_SHOT = 0.75  # A shot with this share of the offsets has not been cut up w
 
 def holds_section(file: TraceFile) -> bool:
     """Say whether a file is a stack, a single-channel line or a common-offset section."""
-    offset = coordinates.offsets(fields := file.probe(), file.layout)
-    seismic = ~headers.auxiliary(fields["trid"], file.layout)
-    if not seismic.any() or file.overrides.offset not in (None, "coordinates"):
-        return False
-    if offset is not None and np.ptp(size := np.abs(offset[seismic])) > SAME_OFFSET * size.mean():
+    fields = file.probe()
+    fields = fields[~headers.auxiliary(fields["trid"], file.layout)]
+    if not fields.size or file.overrides.offset not in (None, "coordinates"):
         return False
     with quietly():
-        first = first_component(file.gather(range(file.n_traces)[max(file.n_traces // 2 - TRIED, 0) :][: 2 * TRIED]))
-    return is_section(first[~headers.auxiliary(first.headers["trid"], file.layout)])
+        some = first_component(file.gather(range(file.n_traces)[max(file.n_traces // 2 - TRIED, 0) :][: 2 * TRIED]))
+    some = some[~headers.auxiliary(some.headers["trid"], file.layout)]
+    # A file that is sorted by offset is a section in any one place. A stack's offsets may change with its fold.
+    is_by_offset = offsets_differ(coordinates.offsets(fields, file.layout)) and not np.ptp(fields["nhs"])
+    return is_section(some) and (offsets_differ(some.offset) or not is_by_offset)
 
 
 def lone_gather(file: TraceFile) -> str | None:

@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 
 from opdemult.cli import inputs
-from opdemult.core.components import members
+from opdemult.core.components import first_component
 from opdemult.core.errors import quietly, warn
 from opdemult.core.gather import Gather
 from opdemult.core.outliers import far_offset
@@ -79,8 +79,3 @@ def agreed_correction(gathers: GatherIndex, given: Options) -> OffsetCorrection:
         )
     warn_of_correction(agreed, given)
     return agreed
-
-
-def first_component(gather: Gather) -> Gather:
-    """Return the traces that stand for a gather of several components: the pressure, or else the vertical one."""
-    return gather[parts[0]] if len(parts := members(gather.headers["trid"])) > 1 else gather

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from opdemult.cli import inputs, offsets, options, pictures
-from opdemult.cli.offsets import first_component
 from opdemult.cli.survey_picks import Numbering
 from opdemult.core import checks
+from opdemult.core.components import first_component
 from opdemult.core.errors import TooFewTraces, warn
 from opdemult.core.gather import Gather
 from opdemult.core.panel import Panel

@@ -30,6 +30,11 @@ def members(trid: np.ndarray) -> list[np.ndarray]:
     return [~np.any([np.zeros(trid.shape, bool), *others], axis=0), *others]
 
 
+def first_component(gather: Any) -> Any:
+    """Return the traces that stand for a gather of several components: the pressure, or else the vertical one."""
+    return gather[parts[0]] if len(parts := members(gather.headers["trid"])) > 1 else gather
+
+
 def described(found: list[int]) -> str:
     """Return the names of some components."""
     return " and ".join(f"{NAMES.get(code, 'another')} (trid {code})" for code in found)

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.ndimage
 
 from opdemult.core.amplitude import local_power
-from opdemult.core.gather import Gather
+from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.spectrum import dominant_period
 from opdemult.core.windows import ramp
 from opdemult.estimates.floor import CLEAR
@@ -13,16 +13,25 @@ from opdemult.geometry.arrivals import PULSE
 from opdemult.geometry.sea import Sea
 
 SAME_OFFSET = 0.2  # The offsets of one channel wander by less than this share.
+WANDER = 0.3  # Or at most by this deviation, which is half of that of a spread.
+RECURRING = 4  # Traces to each offset, which no single gather has.
 STRONG = 0.1  # Of the power of a trace's strongest event.
 PLACES = 15  # Along a section, where the echo is looked for.
 NEIGHBOURS = 9  # The traces whose picks check each other.
 
 
+def offsets_differ(offset: np.ndarray | None) -> bool:
+    """Say whether offsets are further apart than those of one channel usually are."""
+    return offset is not None and bool(np.ptp(size := np.abs(offset)) > SAME_OFFSET * size.mean())
+
+
 def is_section(gather: Gather) -> bool:
     """Say whether traces are a stack or the records of one channel, and not a gather that has lost its offsets."""
-    if gather.offset is not None and np.ptp(size := np.abs(gather.offset)) > SAME_OFFSET * size.mean():
-        return False
     cdp, record = (np.ravel(gather.headers.get(name, 0)) for name in ("cdp", "fldr"))
+    if offsets_differ(gather.offset):  # A stack may keep any offsets, and those of one channel may wander.
+        size, is_single = np.abs(require_offsets(gather)), not cdp.any() or 2 * np.unique(cdp).size > gather.n_traces
+        wanders = is_single and _recur(size) and size.std() < WANDER * size.mean()
+        return _is_stack(gather) or bool(wanders and np.unique(record).size == gather.n_traces)
     if np.ptp(record) and not np.ptp(cdp):
         return not cdp.any() and 2 * np.unique(record).size > gather.n_traces
     if np.ptp(cdp):  # A shot, too, has a CMP number for each trace.
@@ -36,7 +45,7 @@ def section_floor(section: Gather, period: float, sea: Sea) -> tuple[np.ndarray,
 
     A first event that never moves may be the direct wave, whose time then gives an offset that the headers lack.
     """
-    offset = np.zeros(section.n_traces) if section.offset is None else np.abs(section.offset)
+    offset = np.zeros(section.n_traces) if section.offset is None or _is_stack(section) else np.abs(section.offset)
     if sea.floor_time:
         return np.hypot(sea.floor_time, offset / sea.velocity), offset, True
     gained = section * np.maximum(section.time, period)
@@ -51,6 +60,20 @@ def section_floor(section: Gather, period: float, sea: Sea) -> tuple[np.ndarray,
 def below_floor(section: Gather, floor: np.ndarray, period: float) -> np.ndarray:
     """Return weights that mute what comes before the floor's pulse, which peaks at some times in s."""
     return ramp(section.time - floor[:, None] + PULSE * period, period).astype(section.dtype)
+
+
+def _recur(offset: np.ndarray) -> bool:
+    return RECURRING * np.unique(offset.round()).size <= offset.size
+
+
+def _is_stack(gather: Gather) -> bool:
+    """Say whether each trace is the sum of its own CMP. A shot's may be sums too, but then has each offset once."""
+    cdp, record, fold = (np.ravel(gather.headers.get(name, 0)) for name in ("cdp", "fldr", "nhs"))
+    if fold.max() < 2 or np.unique(cdp).size < gather.n_traces:
+        return False
+    offset = require_offsets(gather)
+    tapers = np.ptp(offset) and np.ptp(fold[fold > 0]) and (np.ptp(record) or not record.any())
+    return bool(tapers or (offsets_differ(offset) and _recur(offset)))
 
 
 def _echo(section: Gather, floor: np.ndarray, period: float, velocity: float) -> float:

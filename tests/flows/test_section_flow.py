@@ -5,6 +5,7 @@ import pytest
 
 import opdemult as od
 from opdemult.cli import main
+from opdemult.estimates.section import is_section
 from tests.helpers import ricker, snr
 from tests.streamer import streamer_line
 
@@ -46,7 +47,25 @@ def test_a_shot_that_has_lost_its_offsets_is_no_section():
         od.demultiple(od.Gather(streamer_line(1).data[0], dt=0.004))
 
 
-@pytest.mark.parametrize("headers", [{}, {"fldr": 1 + np.arange(40), "tracf": 1}, {"cdp": 1 + np.arange(40), "nhs": 9}])
+def test_a_shot_of_summed_traces_is_no_stack():
+    shot = streamer_line(1)[0]
+    assert not is_section(shot.with_headers(cdp=1 + np.arange(shot.n_traces), nhs=4))
+
+
+TRACE = np.arange(40)
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {},
+        {"fldr": 1 + TRACE, "tracf": 1},
+        {"fldr": 1 + TRACE, "offset": 2 + (TRACE % 3 == 0)},
+        {"cdp": 1 + TRACE, "nhs": 9},
+        {"cdp": 1 + TRACE, "nhs": 9, "offset": 10 + 5 * (TRACE % 4)},
+        {"cdp": 1 + TRACE, "nhs": np.minimum(1 + TRACE, 30), "offset": 10 + 2 * np.minimum(TRACE, 30)},
+    ],
+)
 def test_the_command_takes_a_section_in_runs_of_traces(tmp_path, monkeypatch, headers):
     monkeypatch.chdir(tmp_path)
     od.io.write("in.sgy", od.Gather(sum(boomer()), dt=DT, headers=headers))

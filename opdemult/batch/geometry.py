@@ -8,6 +8,7 @@ import numpy as np
 from opdemult.batch.lines import run_line
 from opdemult.batch.runs import Run
 from opdemult.core import checks
+from opdemult.core.components import first_component
 from opdemult.core.errors import warn
 from opdemult.core.shots import Shots
 from opdemult.estimates.near_traces import NEAR, reflection_period
@@ -157,7 +158,8 @@ def _distances(records: Records, given: dict[str, Any]) -> tuple[np.ndarray, str
         np.unique(np.quantile(records.shot, [0.2, 0.5, 0.8], method="lower")),
     )
     gathers: list[Any] = [
-        records.file.gather(traces[rows]).with_offset(distance[rows]) for rows in records.shot == some[:, None]
+        first_component(records.file.gather(traces[rows]).with_offset(distance[rows]))
+        for rows in records.shot == some[:, None]
     ]
     period, remark = reflection_period(gathers), ""
     if gross_errors(gathers, period, Sea(0.0)).far_end_first:

@@ -2,7 +2,8 @@
 
 import os
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,11 +17,12 @@ from opdemult.io.text import read_lines
 
 # A heading takes the first role that one of its words matches.
 ROLES = {
-    None: r"time|date|utc|gmt|julian|c[dm]p|receiver|rec|group|[gr][xy]|tail\w*|(gun|source) depth|cable|streamer",
+    None: r"time|date|utc|gmt|julian|c[dm]p|receiver|rec|group|[gr][xy]|tail\w*|cable|streamer|interval"
+    r"|(guns?|source|src|array|shot|tow\w*|fish|sensor|transducer) depth|depth (of )?(guns?|source)|ms|msec|twt",
     "longitude": r"lon|long|lng|longitude?|laenge|lange",
     "latitude": r"lat|latitude?|breite",
-    "x": r"s?x|e|east(ing)?s?|rechtswert|ost|est|xcoord\w*|sourcex",
-    "y": r"s?y|n|north(ing)?s?|hochwert|nord|ycoord\w*|sourcey",
+    "x": r"(s|utm)?x|(utm)?e|east(ing)?s?|rechtswert|ost|est|xcoord\w*|sourcex",
+    "y": r"(s|utm)?y|(utm)?n|north(ing)?s?|hochwert|nord|ycoord\w*|sourcey",
     "depth": r"(water)?depths?|wd|swdep|bathy\w*|\w*tiefe|profondeur",
     "record": r"ffid|fldr|records?|file (no|nr|number)|ffn",
     "shot": r"shots?|shot(point|no|nr|num|number|id)|sp|spn|ep|point|fix|event|station|schuss\w*|tir",
@@ -43,6 +45,7 @@ class Navigation:
     depth: np.ndarray  # NaN where it is not given
     headers: tuple[str, ...]
     projection: Projection | None  # if the table has angles
+    other: "Navigation | None" = None  # the same by shot point, if this is by field record and the table has both
 
     def covers(self, shots: np.ndarray) -> np.ndarray:
         """Mark the shots that lie among the fixes, or beyond them by no more than they are apart."""
@@ -59,28 +62,36 @@ def read_navigation(path: PathLike, metres: float = 1.0) -> Navigation:
     with naming(os.fspath(path)):
         lines = read_lines(path)
         table = _p190(lines) or Table.of(lines, _role, _places_shots, ("shot", "x", "y"))
-        kind = "record" if "record" in table.cells else "shot"
-        shot, (points, projection) = table.numbers(kind, whole=True), _points(table, metres)
-        depth = np.abs(_lengths(table, "depth", metres)) if "depth" in table.cells else np.nan * shot
-        line, rows = np.array(table.lines), np.flatnonzero(np.isfinite(points).any(axis=0))
-        if (broken := rows[np.isnan(shot + points.sum(axis=0))[rows]]).size:
-            raise ValueError(f"line {line[broken[0]]} lacks its shot or one of its coordinates")
-        rows = rows[np.argsort(shot[rows], kind="stable")]
-        is_repeat, moved = np.diff(shot[rows]) == 0, np.diff(points[:, rows]).any(axis=0)
-        if (twins := np.flatnonzero(is_repeat & moved)).size:
-            one, other = rows[twins[0] : twins[0] + 2]
-            raise ValueError(
-                f"lines {line[one]} and {line[other]} put shot {shot[one]:g} in different places; keep one line of the "
-                "survey, and one point of the ship"
-            )
-        if rows.size > 1 and projection is None:
-            _require_digits(table, rows)
-        rows = rows[np.append(True, moved)[: rows.size]]  # A position that is repeated is an old fix.
-        if rows.size < 2:
-            raise ValueError("it must give two shots in different places")
-        if (wild := wild_fixes(shot[rows], points[:, rows])).any():
-            row = rows[wild.argmax()]
-            raise ValueError(f"line {line[row]} puts shot {shot[row]:g} far from its neighbours; mend or delete it")
+        if "record" not in table.cells:
+            return _fixes(table, "shot", metres)
+        found = _fixes(table, "record", metres)
+        with suppress(ValueError):  # Shot points are not needed then, and may be anything.
+            found = replace(found, other=_fixes(table, "shot", metres) if "shot" in table.cells else None)
+        return found
+
+
+def _fixes(table: Table, kind: str, metres: float) -> Navigation:
+    shot, (points, projection) = table.numbers(kind, whole=True), _points(table, metres)
+    depth = np.abs(_lengths(table, "depth", metres)) if "depth" in table.cells else np.nan * shot
+    line, rows = np.array(table.lines), np.flatnonzero(np.isfinite(points).any(axis=0))
+    if (broken := rows[np.isnan(shot + points.sum(axis=0))[rows]]).size:
+        raise ValueError(f"line {line[broken[0]]} lacks its shot or one of its coordinates")
+    rows = rows[np.argsort(shot[rows], kind="stable")]
+    is_repeat, moved = np.diff(shot[rows]) == 0, np.diff(points[:, rows]).any(axis=0)
+    if (twins := np.flatnonzero(is_repeat & moved)).size:
+        one, other = rows[twins[0] : twins[0] + 2]
+        raise ValueError(
+            f"lines {line[one]} and {line[other]} put shot {shot[one]:g} in different places; keep one line of the "
+            "survey, and one point of the ship"
+        )
+    if rows.size > 1 and projection is None:
+        _require_digits(table, rows)
+    rows = rows[np.append(True, moved)[: rows.size]]  # A position that is repeated is an old fix.
+    if rows.size < 2:
+        raise ValueError("it must give two shots in different places")
+    if (wild := wild_fixes(shot[rows], points[:, rows])).any():
+        row = rows[wild.argmax()]
+        raise ValueError(f"line {line[row]} puts shot {shot[row]:g} far from its neighbours; mend or delete it")
     return Navigation(shot[rows], points[:, rows], depth[rows], HEADERS[kind], projection)
 
 
@@ -143,6 +154,9 @@ def _p190(lines: list[str]) -> Table | None:
 def _lengths(table: Table, role: str, metres: float) -> np.ndarray:
     units = {
         r"km|kilomet\w+": 1000.0,
+        r"cm|centimet\w+": 0.01,
+        r"dm|decimet\w+": 0.1,
+        r"fm|fathoms?": 6 * FOOT,
         r"ftus|us ?ft|us survey": 1200 / 3937,
         r"ft|feet|foot": FOOT,
         r"m|met[er]+s": 1.0,

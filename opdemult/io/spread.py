@@ -1,9 +1,11 @@
 """The shots and channels of raw records, and the positions that a towed cable gives them."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
+from opdemult.core import components
 from opdemult.core.errors import warn
 from opdemult.geometry.binning import LineAxis
 from opdemult.geometry.projection import ARC_SECONDS, Projection
@@ -47,6 +49,7 @@ class Records:
         # Some writers count the traces of the whole file there.
         is_channel = tracf.any() and not (shot.any() and np.unique(tracf).size == tracf.size)
         channel = tracf if is_channel and (np.ptp(tracf) or counted.max() == 1) else counted
+        channel = _of_one_component(channel, file.header("trid"), seismic)
         first = order[np.unique(shot[order], return_index=True)[1]]
         numbers = {name: values[first] for name, values in named.items() if np.diff(values[first]).all()}
         lowest = channel[seismic].min()
@@ -70,7 +73,15 @@ class Records:
         name, numbers = next(iter(self.numbers.items()), ("", np.arange(self.n_shots)))
         steps = np.diff(numbers[: self.n_shots])
         usual = np.quantile(steps, 0.5, method="lower") if steps.size else 1
-        steps = np.maximum(np.rint(steps / usual), 1)  # Numbers that start again are those of the next file.
+        steps = np.rint(steps / usual)
+        # Numbers that start again are those of the next file. Those that go back a little were recorded twice.
+        for before, back in pairwise([-1, *np.flatnonzero(steps < 0)]):
+            if -2 * steps[back] < steps[before + 1 : back].sum():
+                raise ValueError(
+                    f"its {name} goes back from {numbers[back]} to {numbers[back + 1]}, so some shots occur twice; "
+                    "keep each once"
+                )
+        steps = np.maximum(steps, 1)
         if (leaps := np.flatnonzero(steps > max(self.n_shots, JUMP))).size:
             warn(f"{name} leaps from {numbers[leaps[0]]} to {numbers[leaps[0] + 1]}, which is taken as a new count")
             steps[leaps] = 1
@@ -78,12 +89,17 @@ class Records:
 
     def navigated(self, table: Navigation) -> tuple[np.ndarray, np.ndarray]:
         """Return a point and a water depth for each shot, looked up by the header that the table covers best."""
-        own = {name: self.numbers[name][: self.n_shots] for name in table.headers if name in self.numbers}
+        own = [
+            (each, name, self.numbers[name][: self.n_shots])
+            for each in filter(None, [table, table.other])
+            for name in each.headers
+            if name in self.numbers
+        ]
         if not self.numbers and np.array_equal(table.shot, 1 + np.arange(self.n_shots)):
-            own = {"count": table.shot}
+            own = [(table, "count", table.shot)]
         if not own:
             raise ValueError(f"the table needs its shots' numbers in {' or '.join(table.headers)}; see --header")
-        name, numbers = max(own.items(), key=lambda item: table.covers(item[1]).sum())
+        table, name, numbers = max(own, key=lambda match: match[0].covers(match[2]).sum())
         if not table.covers(numbers).all():
             raise ValueError(
                 f"its {name} runs from {numbers.min()} to {numbers.max()}, but the navigation has shots "
@@ -160,6 +176,16 @@ def _shots(file: TraceFile, named: dict[str, np.ndarray], tracf: np.ndarray) -> 
     if keys.size and starts.mean() > 0.5 and np.unique(keys, axis=1).shape[1] < 0.75 * tracf.size:  # Another sort
         return np.unique(keys, axis=1, return_inverse=True)[1].ravel()
     return np.append(0, np.cumsum(starts))
+
+
+def _of_one_component(channel: np.ndarray, trid: np.ndarray, seismic: np.ndarray) -> np.ndarray:
+    """Return each sensor's place along the cable, where components have channels of their own, in turn or in blocks."""
+    own = [np.unique(channel[trid == code]) for code in components.codes(trid)]
+    if len(own) < 2 or np.intersect1d(own[0], own[1]).size:
+        return channel
+    low, size = channel[seismic].min(), -(-(np.ptp(channel[seismic]) + 1) // len(own))
+    in_blocks = own[0][-1] < own[1][0] or own[1][-1] < own[0][0]
+    return np.where(seismic, low + ((channel - low) % size if in_blocks else (channel - low) // len(own)), channel)
 
 
 def _as_fired(shot: np.ndarray, named: dict[str, np.ndarray]) -> np.ndarray:

@@ -46,7 +46,9 @@ class Table:
             if _joined_hemispheres(body, index, roles[index - 1] if index else None):
                 continue
             if role in columns:
-                raise ValueError(f"both {headings[columns[role]]!r} and {headings[index]!r} could be the {role}")
+                raise ValueError(
+                    f"both {headings[columns[role]]!r} and {headings[index]!r} could be the {role}; delete one column"
+                )
             columns |= {role: index} if role else {}
         for number, cells in body:
             if _count_values(cells[len(headings) :]) or (separator == " " and len(cells) < len(headings)):

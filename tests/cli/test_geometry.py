@@ -170,3 +170,32 @@ def test_commands_see_feet_and_mark_them(cli):
 def test_what_is_missing_is_named(cli, options, cause):
     raw()
     assert cause in cli(f"geometry raw.sgy out.sgy {options}", status=1)[1] and not Path("out.sgy").exists()
+
+
+@pytest.mark.parametrize("numbers", [{"fldr": 1 + SHOT}, {"fldr": 0, "ep": 900 - SHOT}, {"fldr": 900 - SHOT}])
+def test_a_table_with_shot_points_and_records_is_matched_by_either(cli, numbers):
+    raw(**numbers)
+    rows = (f"{900 - k};{1 + k};{x};{y}" for k, (x, y) in enumerate(SHIP[:, CHANNEL == 0].T))
+    Path("nav.csv").write_text("\n".join(["SP;FFID;X;Y", *rows]))
+    cli(f"geometry raw.sgy out.sgy {CABLE} --navigation nav.csv")
+    assert np.allclose(ends()[0], SHIP, rtol=0, atol=0.01)
+
+
+def test_tapes_that_overlap_are_refused_and_a_new_count_is_not(cli):
+    raw("one.sgy", SHOT < 6)
+    raw("two.sgy", SHOT >= 4)
+    said = cli(f"geometry one.sgy two.sgy out.sgy {CABLE} --shot-spacing 25", status=1)[1]
+    assert "fldr goes back from 106 to 105" in said
+    raw("two.sgy", SHOT >= 6, fldr=95 + SHOT)
+    cli(f"geometry one.sgy two.sgy out.sgy {CABLE} --shot-spacing 25")
+    assert is_the_line()
+
+
+@pytest.mark.parametrize("numbers", ["shared", "blocks", "turns", "none"])
+def test_the_sensors_of_one_channel_get_one_place(cli, numbers):
+    shot, channel, sensor = np.indices((*LINE.shape[:2], 2)).reshape(3, -1)
+    tracf = {"shared": channel, "blocks": channel + 24 * sensor, "turns": 2 * channel + sensor, "none": -1}[numbers]
+    data = LINE.data[shot, channel]
+    Path("raw.sgy").write_bytes(segy_bytes(data, fldr=1 + shot, tracf=1 + tracf, trid=11 + sensor))
+    cli(f"geometry raw.sgy out.sgy {CABLE} --shot-spacing 25")
+    assert np.array_equal(od.io.read("out.sgy").headers["offset"], OFFSET[channel])

@@ -93,3 +93,14 @@ def test_what_is_ambiguous_is_named(saved, text, cause):
 def test_depths(saved):
     for text in "0 100.5\n500 120", "Sea floor\nDepth (m);Position (m)\n100,5;0\n120;500":
         assert np.array_equal(read_depths(saved(text)), [[0, 500], [100.5, 120]])
+
+
+@pytest.mark.parametrize(
+    ("heading", "depth"),
+    [("Tow depth", np.nan), ("Shot depth", np.nan), ("Depth (ms)", np.nan), ("Depth (fathoms)", 18.288)],
+)
+def test_only_the_waters_depth_is_taken_for_it(saved, heading, depth):
+    rows = "".join(f"{shot},25,{100 * x},{100 * y},10\n" for shot, x, y in zip(SHOTS, X, Y))
+    table = read_navigation(saved(f"Shot,Shot interval,UTMX (cm),UTMY (cm),{heading}\n{rows}"))
+    assert np.allclose(table.points, [X, Y], rtol=0, atol=1e-6)
+    assert np.allclose(table.depth, depth, equal_nan=True)

@@ -34,8 +34,9 @@ def run(arguments: argparse.Namespace) -> None:
     inputs.require_piped_output([arguments.destination])
     if arguments.plot:
         pictures.require_format(arguments.plot)
+    spacing = arguments.spacing[0] if len(arguments.spacing or ()) == 1 else arguments.spacing
     with inputs.input_file(arguments.source, inputs.overrides_from(arguments), any_domain=True) as file:
-        file = file.binned(arguments.spacing, _given_grid(arguments))
+        file = file.binned(spacing, _given_grid(arguments))
         copy_traces(file, arguments.destination, note=arguments.command_line)
         if arguments.plot:
             pictures.save_fold(arguments.plot, file)

@@ -167,6 +167,8 @@ def describe(settings: dict[str, Any]) -> str:
         value = settings.get(name)
         if isinstance(value, Velocity):
             value = value.velocity.round()
+        elif isinstance(value, dict):  # It has one for each of some CMPs.
+            value = list(value.values())
         if value is not None and not callable(value) and not isinstance(value, VelocityField):
             ends = dict.fromkeys(f"{end:.4g}" for end in np.round([np.min(value), np.max(value)], 3))
             words.append(f"{name.replace('_', ' ')} {' to '.join(ends)} {unit}")

@@ -72,3 +72,11 @@ def test_no_velocities_are_picked_after_normal_moveout(cli):
     assert "has had normal moveout" in said
     assert "cdp header" not in said
     assert not Path("picks.par").exists()
+
+
+def test_cmps_with_auxiliary_traces_are_cleaned_and_described(cli):
+    gather, primaries, _ = crowded()
+    cdp, row = np.indices((2, 25)).reshape(2, -1)
+    write(gather[row % 24], cdp=1 + cdp, trid=np.where(row < 24, 1, 4))
+    assert re.search(r"water depth 1\d\d", cli("demultiple in.su out.su --workers 1")[1])
+    assert snr(primaries.data, od.io.read("out.su").data[:24]) > snr(primaries.data, gather.data) + 6

@@ -46,7 +46,8 @@ def test_binning_changes_only_its_headers():
         assert_centred(binned)
     write("shots.su")
     od.io.bin_file("shots.su", "wide.su", spacing=25)
-    assert od.io.read("wide.su").headers["cdp"].max() in (53, 54)
+    assert main(["bin", "shots.su", "typed.su", "--spacing", "25"]) == 0
+    assert {od.io.read(name).headers["cdp"].max() for name in ("wide.su", "typed.su")} in ({53}, {54})
     assert not od.io.read("wide.su").headers["cdpx"].any()
 
 

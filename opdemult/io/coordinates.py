@@ -19,7 +19,8 @@ COORDINATES = ("sx", "sy", "gx", "gy")
 FARTHEST = 50_000.0  # m; a source at (0, 0) this far from every receiver is an empty header
 FEWEST_SAMPLES = 8  # in which sound crosses the shortest spread
 FINEST_DEGREES = 1e-4  # that a header can hold
-SHORT_SPREAD = 100.0  # m; on a shorter one, rounding the offsets to whole metres shows
+SHORT_SPREAD = 100  # whole units of the offset header; on a shorter one their rounding shows
+EXACT_OFFSET = "uint2"  # These unassigned bytes hold it as a float, where neither its header nor coordinates can.
 
 
 def with_map(layout: Layout, fields: np.ndarray) -> Layout:
@@ -204,12 +205,31 @@ def coordinate_offsets(fields: np.ndarray, layout: Layout) -> np.ndarray | None:
 def offsets(fields: np.ndarray, layout: Layout) -> np.ndarray | None:
     """Return the offset header, or offsets from the coordinates where it is empty, or None."""
     stated = headers.decode(fields, "offset", layout)
+    if (exact := exact_offsets(fields, layout)) is not None:
+        return exact
     if stated.any():
-        return _refined(stated, fields, layout) if np.abs(stated).max() < SHORT_SPREAD else stated
+        return _refined(stated, fields, layout) if rounding_shows(stated, fields, layout) else stated
     # A stack keeps the coordinates of one of its traces, but its offset truly is zero.
     stacked = layout.stacked or (layout.has_offsets and fields["nhs"].max() > 1)
     derived = None if stacked else coordinate_offsets(fields, layout)
     return stated if derived is None and layout.has_offsets else derived
+
+
+def rounding_shows(offset: np.ndarray, fields: np.ndarray, layout: Layout) -> bool:
+    """Say whether whole offsets are too coarse: for a short spread, or for samples in which sound goes less far."""
+    dt = layout.dt or fields["dt"].max() / 1e6
+    return bool(np.abs(offset).max() < SHORT_SPREAD * layout.metres or WATER_VELOCITY * dt < layout.metres)
+
+
+def exact_offsets(fields: np.ndarray, layout: Layout) -> np.ndarray | None:
+    """Return the offsets that were written with their fractions, if the header still holds the same ones rounded."""
+    if not fields[EXACT_OFFSET].any():
+        return None
+    stated, stored = headers.decode(fields, "offset", layout), fields[EXACT_OFFSET].astype("i4").view("f4")
+    with np.errstate(invalid="ignore"):
+        exact = np.where(fields[EXACT_OFFSET] == 0, stated, stored.astype(float) * layout.metres)
+        is_same = (np.abs(exact - stated) < 0.5001 * layout.metres).all() and np.abs(stored).max() > 1e-6
+    return exact if is_same else None
 
 
 def is_stack(fields: np.ndarray, layout: Layout) -> bool:

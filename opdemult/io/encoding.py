@@ -13,6 +13,7 @@ from opdemult.core.errors import warn
 from opdemult.core.gather import Gather
 from opdemult.core.traces import Traces
 from opdemult.io import coordinates, delays, file_header, headers
+from opdemult.io.coordinates import EXACT_OFFSET
 from opdemult.io.decoding import intact, states_interval, timed
 from opdemult.io.fields import HEADER_SIZE, SCALED, byte_swap
 from opdemult.io.headers import RAW, SAMPLING, TraceHeaders
@@ -25,6 +26,7 @@ ORDERS = {"little": "<", "big": ">"}
 SU_ORDER = "OPDEMULT_SU_BYTE_ORDER"  # the environment variable that says what the installed Seismic Unix reads
 COMMAND_ORDER: ContextVar[str | None] = ContextVar("byte_order", default=None)  # --byte-order, for all of its outputs
 PIPE = "-"
+LARGEST_DRIFT = 0.1  # in samples, by which a rounded interval may mistime the end of a trace
 SU_FLOATS = slice(180, 204)  # of a trace header
 TRACE_INDEX = "trace_index"  # a line's record of where each of its traces was in the file; -1 for padding
 STATED_OFFSET = "stated_offset"  # and of its offset header, where the coordinates contradict that
@@ -154,8 +156,10 @@ def encode_headers(gather: Gather, layout: Layout) -> np.ndarray:
     ):
         hint = "round it" if layout.is_segy else "SU holds whole milliseconds, so write SEG-Y"
         raise ValueError(f"t0={changes['delrt'][0]:g} s does not fit the delay header; {hint}")
-    if "offset" in changes:
-        _warn_of_rounding(changes["offset"], fields, layout)
+    had_fractions = coordinates.exact_offsets(before, origin) is not None
+    if (offset := changes.get("offset", gather.offset if had_fractions else None)) is not None:
+        fields[EXACT_OFFSET] *= not had_fractions
+        _keep_fractions(offset, fields, layout)
     return block
 
 
@@ -171,13 +175,20 @@ def _su_floats(fields: np.ndarray, layout: Layout) -> np.ndarray:
     return floats
 
 
-def _warn_of_rounding(offset: np.ndarray, fields: np.ndarray, layout: Layout) -> None:
+def _keep_fractions(offset: np.ndarray, fields: np.ndarray, layout: Layout) -> None:
+    """Store offsets as floats too, where their rounding shows and no coordinates undo it."""
+    if not (offset.any() and coordinates.rounding_shows(offset, fields, layout)):
+        return
     stored = coordinates.offsets(fields, layout)
-    stored = np.zeros(len(fields)) if stored is None else stored
-    error = np.abs(stored - offset).max() * offset.any()
-    if error > 0.005 * np.abs(offset).max() or np.unique(stored).size < np.unique(offset.round(1)).size / 2:
-        message = f"the offset header holds whole numbers, which moves offsets by up to {error:.2g} m"
-        warn(f"{message}; give the headers sx and gx, which keep fractions")
+    error = np.abs(offset if stored is None else stored - offset).max()
+    if error <= 0.005 * min(np.abs(offset).max(), 10 * layout.metres):
+        return
+    if fields[EXACT_OFFSET].any():
+        raise ValueError(
+            f"the offset header holds whole numbers, which moves offsets by up to {error:.2g} m; give the headers sx "
+            f"and gx, which keep fractions, or clear {EXACT_OFFSET}"
+        )
+    fields[EXACT_OFFSET] = (offset / layout.metres).astype("f4").view("i4")
 
 
 def _blank_headers(count: int, layout: Layout) -> np.ndarray:
@@ -207,10 +218,9 @@ def _sampling_changes(gather: Gather, fields: np.ndarray, origin: Layout, layout
     """Set ns and dt, and return delrt, where the headers would misstate them. SEG-Y may leave the first two blank."""
     n_samples, microseconds = layout.n_samples, gather.dt * 1e6
     if not layout.is_segy:
-        if n_samples > file_header.LONGEST_TRACE or not 1 <= round(microseconds) < 2**16:
+        drift = n_samples * abs(round(microseconds) / microseconds - 1)  # It holds whole microseconds.
+        if n_samples > file_header.LONGEST_TRACE or round(microseconds) >= 2**16 or drift > LARGEST_DRIFT:
             raise ValueError(f"SU cannot hold {n_samples} samples at dt={gather.dt:g} s; write SEG-Y instead")
-        if abs(round(microseconds) - microseconds) > 1e-5 * microseconds:
-            warn(f"SU rounds dt={gather.dt:g} s to whole microseconds; SEG-Y would keep it")
     inherited = layout.is_segy and origin.is_segy
     believed = intact(fields, origin)
     wrong_dt = fields["dt"] != round(microseconds)

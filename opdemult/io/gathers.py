@@ -9,15 +9,17 @@ import numpy as np
 from opdemult.core import checks, components
 from opdemult.core.gather import Gather
 from opdemult.io import headers
-from opdemult.io.decoding import Numbers, Offsets, Overrides
+from opdemult.io.decoding import FIRST, Numbers, Offsets, Overrides
 from opdemult.io.fields import HeaderBytes
 from opdemult.io.layout import Layout
 from opdemult.io.pieces import Source, naming
+from opdemult.io.positions import is_in_shot_order
 from opdemult.io.trace_file import TraceFile
 
 By: TypeAlias = str | Sequence[str] | int | None
 
 MAX_SAMPLES = 50_000_000
+RECORDS = {"fldr", "ep"}
 
 
 class GatherKey:
@@ -75,6 +77,18 @@ def starts_of_runs(keys: np.ndarray, previous: np.ndarray | None = None) -> np.n
     return np.flatnonzero(np.append(previous is None or (keys[0] != previous).any(), (keys[1:] != keys[:-1]).any(1)))
 
 
+def _is_shot_by_shot(file: TraceFile, n_runs: int) -> bool:
+    return 2 * n_runs <= file.n_traces and is_in_shot_order(file.ends_of(np.arange(min(FIRST, file.n_traces)))[0])
+
+
+def _times_before(rows: np.ndarray) -> np.ndarray:
+    """Return how often each row has occurred above."""
+    order = np.lexsort(rows.T)
+    starts, counts = starts_of_runs(rows[order]), np.empty(len(rows), np.int64)
+    counts[order] = np.arange(len(rows)) - np.repeat(starts, np.diff(starts, append=len(rows)))
+    return counts
+
+
 class GatherIndex:
     """Which traces of a file make up each gather."""
 
@@ -82,7 +96,7 @@ class GatherIndex:
         self.key = GatherKey(by, file.layout)
         self.file = file = file.for_grouping(self.key.names)
         # Runs of traces are listed, not traces, so the index of a sorted file has one entry a gather.
-        starts, keys, previous, lines = [], [], None, file.lines if self.key.names else None
+        starts, keys, heads, previous, lines = [], [], [], None, file.lines if self.key.names else None
         for first, fields in file.scan():
             values = self.key.values(fields)
             if self.key.run:  # The runs are of one length, so that none is too short.
@@ -93,14 +107,19 @@ class GatherIndex:
             starts.append(first + rows)
             keys.append(values[rows])
             previous = values[-1]
+            heads.append(np.c_[fields["tracf"], fields["trid"]][rows])
         edges, run_keys = np.append(np.concatenate(starts), file.n_traces), np.concatenate(keys)
+        width = run_keys.shape[1] - (lines is not None)
+        # The next tape may count from one again. A record that comes again with the same channel is another shot.
+        if RECORDS.intersection(self.key.names) and _is_shot_by_shot(file, len(run_keys)):
+            run_keys = np.c_[_times_before(np.c_[run_keys, np.concatenate(heads)]), run_keys]
         order = np.lexsort(run_keys.T[::-1])
         firsts = starts_of_runs(run_keys[order])
         self.in_order = len(firsts) == len(order)
         if self.in_order:
             order = firsts
         self._starts, self._lengths = edges[order], np.diff(edges)[order]
-        self._runs, self.keys = np.append(firsts, len(order)), run_keys[order[firsts], int(lines is not None) :]
+        self._runs, self.keys = np.append(firsts, len(order)), run_keys[order[firsts], -width:]
         self.fold = np.add.reduceat(self._lengths, firsts)
         if max_samples is not None:
             largest, limit = self.fold.argmax(), checks.count("max_samples", max_samples)
@@ -200,7 +219,8 @@ def open_gathers(
     by : str, sequence of str, int or None, optional
         The header that a gather's traces share, such as "cdp" or "fldr"; several; the most traces in a run of
         neighbours; or None for the whole file.
-        Shots whose cdp header is empty are binned, as by `bin_file`. Traces of different 2-D lines share no gather.
+        Shots whose cdp header is empty are binned, as by `bin_file`. Traces of different 2-D lines share no gather,
+        and nor do records whose numbers start again.
     max_samples : int, optional
         The most samples in one gather. A larger one, which usually means a wrong `by`, is refused.
     dt, t0, length_unit, offset, header_bytes, sample_format, zero_nan, allow_cut : optional

@@ -164,7 +164,7 @@ def _choose_scalar(fields: np.ndarray, scalar: str, wanted: Mapping[str, np.ndar
     whole = [name for name in wanted if fields.dtype[name].kind != "f"]
     values = np.array([np.broadcast_to(wanted[name], fields.shape) for name in whole])
     limits = np.array([np.iinfo(fields.dtype[name]).max for name in whole])
-    degrees = scalar == "scalco" and (fields["counit"] == DEGREES).any()
+    degrees = scalar == "scalco" and (fields["counit"] == DEGREES).any() and np.abs(values).max() <= 360
     best, error = None, 0.0
     for value in (None, 1, *(-power for power in POWERS[1:]), *POWERS[1:]):
         if best is not None and (error < (1e-7 if degrees else 1e-4) or (value or 0) > 1):
@@ -175,9 +175,12 @@ def _choose_scalar(fields: np.ndarray, scalar: str, wanted: Mapping[str, np.ndar
         if (np.abs(counts).reshape(len(whole), -1).max(axis=1) <= limits).all():
             best, error = candidate, np.abs(np.rint(counts) * multiplier / divisor - values).max()
     if degrees and error > 1e-6:
-        warn("coordinates in degrees keep four decimals, or about 10 m; arc seconds (counit 2) keep millimetres")
-    elif error > 0.5:
-        warn(f"{', '.join(whole)} share one scalar, which the largest makes so coarse that some move by {error:.3g}")
+        loss = "coordinates in degrees keep four decimals, or about 10 m; arc seconds (counit 2) keep millimetres"
+        if not layout.projection:  # Those that came from a file had no more.
+            raise ValueError(f"{loss}, so give those, or round the degrees")
+        warn(loss)
+    if error > 0.5:
+        raise ValueError(f"{', '.join(whole)} share one scalar, which the largest makes too coarse for the others")
     return fields[scalar] if best is None else best
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opdemult.core.errors import warn
 from opdemult.core.traces import read_only
 
 NATIVE = "<" if sys.byteorder == "little" else ">"
@@ -38,6 +37,7 @@ FORMATS = {
 CODES = {entry.name: code for code, entry in FORMATS.items()}
 FLOATS = (IBM, IEEE, DOUBLE)
 FEWEST_WORDS, MOST_WORDS = 500, 20_000  # that the format is judged by
+CLEARLY_WHITER = 0.3  # Chance moves the `_whiteness` of the fewest words by a fifth of this.
 
 
 def decode_samples(records: np.ndarray, n_samples: int, code: int, order: str) -> np.ndarray:
@@ -66,6 +66,16 @@ def true_format(records: np.ndarray, n_samples: int, stated: int, code: int, ord
     fitting = _fitting_formats(words[:, :: 1 + words.size // MOST_WORDS])
     if scattered := fitting != [INT32] and _scatter(words[:, : 2 + MOST_WORDS // 4 // len(words)]):
         fitting = [INT32]
+    if stated == IBM and fitting == [IEEE]:
+        # An IBM fraction need not be normalised, so bits cannot disprove that label. The wrong reading whitens a wave.
+        ibm, ieee = (_whiteness(decode_samples(records, n_samples, each, order)) for each in (IBM, IEEE))
+        if ibm > ieee + CLEARLY_WHITER:
+            return IEEE
+        if ieee > ibm + CLEARLY_WHITER:
+            return IBM
+        raise ValueError(
+            "its samples are labelled ibm, but look like float32; state which with sample_format= (--sample-format)"
+        )
     if stated in fitting:
         return stated
     if len(fitting) == 1 and not scattered:
@@ -73,6 +83,13 @@ def true_format(records: np.ndarray, n_samples: int, stated: int, code: int, ord
     label = f"are labelled {FORMATS[stated].name}, but" if stated in FORMATS else f"have the format code {stated}, and"
     kinds = " or ".join(FORMATS[each].name for each in fitting) + ", or floats in the other byte order" * scattered
     raise ValueError(f"its samples {label} look like {kinds}; state which with sample_format= (--sample-format)")
+
+
+def _whiteness(traces: np.ndarray) -> float:
+    """Return the log of the geometric over the arithmetic mean of the traces' spectra."""
+    traces = np.nan_to_num(traces[traces.any(axis=1)]).astype(float) * np.hamming(traces.shape[1])
+    power = np.abs(np.fft.rfft(traces / np.abs(traces).max(axis=1, keepdims=True))) ** 2 + 1e-14
+    return float(np.mean(np.log(power / power.mean(axis=1, keepdims=True))))
 
 
 def _fitting_formats(words: np.ndarray) -> list[int]:
@@ -110,7 +127,7 @@ def encode_samples(data: np.ndarray, records: np.ndarray, code: int, order: str)
     if data.itemsize > size and (peak := np.abs(data).max()) > np.finfo(np.float32).max:
         raise ValueError(f"the samples reach {peak:g}, beyond the range of 32-bit floats; scale them down")
     if data.itemsize > size and 0 < peak < np.finfo(np.float32).tiny:
-        warn(f"the samples reach only {peak:g}, which 32-bit floats lose; scale them up")
+        raise ValueError(f"the samples reach only {peak:g}, which 32-bit floats lose; scale them up")
     if code == IBM:
         from opdemult.io.ibm import encode_ibm
 

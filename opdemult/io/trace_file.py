@@ -35,7 +35,7 @@ from opdemult.io.decoding import (
 from opdemult.io.layout import Layout
 from opdemult.io.pieces import Source, find_pieces, name_of, naming
 from opdemult.io.positions import LineBins, Positions
-from opdemult.io.samples import CODES, FORMATS, IBM, IEEE, true_format
+from opdemult.io.samples import CODES, FORMATS, true_format
 
 SCAN_BYTES = 2**20  # read at a time; it stays in the processor's cache
 SCAN_TRACES = 8192  # headers decoded at a time
@@ -103,13 +103,11 @@ class TraceFile:
             return
         if code != stated:
             label = f"are labelled {FORMATS[stated].name}" if stated in FORMATS else f"have the format code {stated}"
-            # An IBM fraction need not be normalised, so no bits can disprove that label.
-            is_kept = (stated, code) == (IBM, IEEE)
             self.format_doubt = (
-                f"its samples {label}, but look like {FORMATS[code].name}; they are read as "
-                f"{FORMATS[IBM if is_kept else code].name}, unless sample_format= (--sample-format) says otherwise"
+                f"its samples {label}, but look like {FORMATS[code].name}, and are read as that unless sample_format= "
+                "(--sample-format) says otherwise"
             )
-            self.layout = layout if is_kept else replace(layout, code=code)
+            self.layout = replace(layout, code=code)
 
     def spread_records(self, count: int = 16, first: int = 0) -> np.ndarray:
         """Return the bytes of some traces from all along the file, and of its first ones."""

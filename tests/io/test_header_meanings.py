@@ -151,11 +151,28 @@ def test_broken_files_can_be_salvaged(read, build):
         )
 
 
-def test_fractions_of_small_offsets_are_kept_by_coordinates_or_reported(read, written):
-    offset = [0.4, 0.9, 1.4]
-    with pytest.warns(od.QualityWarning, match="moves offsets by up to 0.4 m"):
-        written(od.Gather(DATA, dt=0.001, offset=offset))
-    assert np.allclose(read(written(od.Gather(DATA, dt=0.001, offset=offset, headers={"gx": offset}))).offset, offset)
+@pytest.mark.parametrize(
+    ("offset", "dt"), [([0.1, 0.2, 0.4], 0.001), ([0.4, 1, 1.5], 0.001), ([6.25, 80, 153.125], 2e-4)]
+)
+def test_fractions_of_offsets_are_kept_where_they_matter(read, written, offset, dt):
+    gather = read(written(od.Gather(DATA, dt=dt, offset=offset)))
+    assert np.array_equal(gather.headers["offset"], np.rint(offset))
+    for each in (
+        gather,
+        read(written(gather, byte_order="little")),
+        read(written(gather[:], "out.su", byte_order="big")),
+    ):
+        assert np.allclose(each.offset, offset)
+    whole = np.ceil(offset)
+    assert np.array_equal(read(written(gather.with_offset(whole))).offset, whole)
+    assert np.allclose(read(written(od.Gather(DATA, dt=dt, offset=offset, headers={"gx": offset}))).offset, offset)
+
+
+def test_other_contents_of_the_unassigned_bytes_are_no_offsets(read, written):
+    gather = read(written(od.Gather(DATA, dt=0.001, offset=[0, 10, 20], headers={"uint2": [7, 8, 9]})))
+    assert gather.offset.tolist() == [0, 10, 20]
+    with pytest.raises(ValueError, match=r"moves offsets by up to 0\.5 m"):
+        written(gather.with_offset([0.5, 1, 1.5]))
 
 
 @pytest.mark.parametrize("headers", [{"cdp": 1.5}, {"mute": 0.0004}])
@@ -169,10 +186,10 @@ def test_samples_of_another_size_that_happen_to_fit(read):
         read(segy_bytes(np.zeros((4, 60)), code=3, binary={3225: ("h", 5)}), allow_cut=True)
 
 
-def test_degrees_keep_four_decimals_or_say_so(read, written):
+def test_degrees_keep_four_decimals_or_are_refused(read, written):
     gather = od.Gather(DATA, dt=0.001, headers={"sx": -179.0004, "sy": 52.0002, "counit": 3})
     assert read(written(gather)).headers["sx"][0] == pytest.approx(-179.0004, abs=1e-9)
-    with pytest.warns(od.QualityWarning, match="four decimals"):
+    with pytest.raises(ValueError, match="four decimals"):
         written(od.Gather(DATA, dt=0.001, headers={"sx": 4.123456, "counit": 3}))
 
 
@@ -267,16 +284,9 @@ def test_bits_that_are_no_floats(read, label):
     assert np.allclose(read(segy_bytes(dying.data)).data, dying.data)
 
 
-@pytest.mark.parametrize(
-    ("options", "lost"),
-    [
-        ({"offset": [100, 200, 300], "azimuth": [0, 45, 90]}, "azimuths"),
-        ({"data": DATA * 1e-50}, "32-bit floats lose"),
-    ],
-)
-def test_what_a_gather_knows_and_its_file_will_not(written, options, lost):
-    with pytest.warns(od.QualityWarning, match=lost):
-        written(od.Gather(**{"data": DATA, "dt": 0.004, **options}))
+def test_azimuths_need_coordinates(written):
+    with pytest.warns(od.QualityWarning, match="azimuths"):
+        written(od.Gather(DATA, dt=0.004, offset=[100, 200, 300], azimuth=[0, 45, 90]))
 
 
 def test_a_trace_that_is_not_live_is_marked_dead(read, written):

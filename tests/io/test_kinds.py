@@ -105,7 +105,7 @@ def test_functions_do_not_mix_components():
     gather = od.Gather(np.tile([[1.0], [-3.0]], (12, 50)), dt=0.004, offset=np.arange(24) // 2 * 50.0)
     gather = gather.with_headers(trid=np.tile([11, 12], 12))
     assert od.processing.stack(gather).data[:, 0].tolist() == [1, -3]
-    for method in od.demultiple, od.srme, od.fx_decon:
+    for method in od.demultiple, od.srme, od.fx_decon, od.remove_swell, od.remove_direct_wave, od.debubble:
         with pytest.raises(ValueError, match=r"mix the components pressure \(trid 11\) and vertical"):
             method(gather)
 
@@ -131,3 +131,12 @@ def test_revision_2_keeps_the_sources_inclinations_and_gives_the_receivers_depth
     assert (tmp_path / "back.sgy").read_bytes()[3600:] == content[3600:]
     od.io.write(tmp_path / "out.su", gather)
     assert od.io.read(tmp_path / "out.su").headers["gelev"][0] == -7.5
+
+
+def test_records_whose_numbers_start_again_stay_apart(tmp_path):
+    shot, channel = np.indices((6, 3)).reshape(2, -1)
+    data = shot[:, None] + np.ones(20)
+    again = od.io.open_gathers(saved(tmp_path, segy_bytes(data, fldr=1 + shot % 3, tracf=1 + channel)), by="fldr")
+    assert [gather.data[:, 0].tolist() for gather in again] == [[k] * 3 for k in range(1, 7)]
+    cables = segy_bytes(data, fldr=1 + shot % 3, tracf=1 + channel + 3 * (shot // 3))
+    assert od.io.open_gathers(saved(tmp_path, cables), by="fldr").fold.tolist() == [6] * 3

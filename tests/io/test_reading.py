@@ -9,9 +9,11 @@ import pytest
 import segyio
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter1d
 
 import opdemult as od
-from tests.io.files import DATA, cmp_line, saved, segy_bytes, su_bytes
+from opdemult.io.samples import _fitting_formats
+from tests.io.files import DATA, cmp_line, ibm_word, saved, segy_bytes, su_bytes
 
 REVISION_2 = {3501: ("B", 2)}
 
@@ -282,10 +284,23 @@ def test_map_coordinates_without_a_source_give_no_offsets(read):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("stored", "label", "name"), [(1, 5, "ibm"), (5, 1, "float32")])
-def test_mislabelled_floats_are_reported(read, stored, label, name):
-    data = np.random.default_rng(0).normal(0, 30, (4, 300))
+def test_mislabelled_floats_are_read_rightly(read, stored, label, name):
+    data = gaussian_filter1d(np.random.default_rng(0).normal(0, 30, (4, 300)), 1)
     content = segy_bytes(data, code=stored, binary={3225: ("h", label)})
     with pytest.warns(od.QualityWarning, match=f"look like {name}"):
-        read(content)
+        assert np.allclose(read(content).data, data)
     assert np.allclose(read(content, sample_format=name).data, data)
     assert np.allclose(read(segy_bytes(data, code=stored)).data, data)
+
+
+@pytest.mark.filterwarnings("error")
+def test_ibm_floats_whose_bits_pass_for_ieee_are_told_by_their_spectrum(read):
+    noise = np.random.default_rng(0).normal(0, 30, (4, 300))
+    with pytest.raises(ValueError, match="labelled ibm, but look like float32; state which"):
+        read(segy_bytes(noise, code=5, binary={3225: ("h", 1)}))  # White noise is as white under either reading.
+    data = gaussian_filter1d(noise, 2)
+    words = np.array([[ibm_word(value) for value in trace] for trace in data.tolist()])
+    loose = np.flatnonzero(words >> 20 & 0xF == 1)[::2]  # Half of the leading ones move down a digit.
+    words.flat[loose] = (words.flat[loose] >> 24) + 1 << 24 | (words.flat[loose] & 0xFFFFFF) >> 4
+    assert _fitting_formats(words) == [5]
+    assert np.allclose(read(segy_bytes(words, code=10, binary={3225: ("h", 1)})).data, data, rtol=1e-4)

@@ -130,6 +130,9 @@ def test_notes_go_on_blank_cards_only(tmp_path, encoding):
         ("out.su", {"headers": {"trid": 10**6}}, "'trid'.*16 bits"),
         ("out.su", {"headers": {"sx": np.nan}}, "finite"),
         ("out.su", {"data": np.full((1, 4), 1e60)}, "32-bit"),
+        ("out.su", {"data": np.full((1, 4), 1e-50)}, "32-bit floats lose"),
+        ("out.su", {"data": np.ones((1, 400)), "dt": 1 / 16000}, "write SEG-Y"),
+        ("out.su", {"headers": {"sx": 3e10, "sy": 7}}, "share one scalar"),
         ("out.su", {"data": np.ones((1, 70000))}, "write SEG-Y"),
     ],
 )

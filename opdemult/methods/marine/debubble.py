@@ -6,7 +6,7 @@ import scipy.linalg
 import scipy.signal
 from numpy.typing import ArrayLike
 
-from opdemult.core import checks
+from opdemult.core import checks, components
 from opdemult.core.errors import warn
 from opdemult.core.gather import Gather
 from opdemult.core.limits import require_memory
@@ -67,6 +67,7 @@ def debubble(
     30
     """
     checks.instance("data", data, Gather, ShotLine)
+    components.require_one(data.headers.get("trid", 1))
     require_memory(10 * data.data.nbytes, f"removing the bubble from {data.data[..., 0].size} traces", BY_SHOT)
     # Differences keep swell and the bubble from lengthening the period.
     period = dominant_period(np.diff(data.recorded.data, prepend=0), data.dt)

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from opdemult.core import checks
+from opdemult.core import checks, components
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.limits import require_memory
 from opdemult.core.line import ShotLine
@@ -19,6 +19,7 @@ BY_SHOT = "take one shot at a time (--by fldr), or the line in blocks with proce
 def offsets_of(data: Gather | ShotLine) -> np.ndarray:
     """Check the data, and return the offsets with one row a shot."""
     checks.instance("data", data, Gather, ShotLine)
+    components.require_one(data.headers.get("trid", 1))
     return require_offsets(data)[None] if isinstance(data, Gather) else data.offset
 
 

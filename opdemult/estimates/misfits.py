@@ -45,7 +45,7 @@ def flat_misfit(
     rows = np.flatnonzero(np.rint(gather.time / gather.dt) % stride == 0)
     position = np.broadcast_to(rows.astype(float), (traces.size, rows.size))
     if velocity is not None and rows.size > 1:
-        arrival, kept = arrivals(require_offsets(some), velocity, gather.time[rows], MAX_STRETCH)
+        arrival, kept, _ = arrivals(require_offsets(some), velocity, gather.time[rows], MAX_STRETCH)
         position = np.where(kept, rows[0] + stride * arrival, -1)
     position = position.T[gather.time[rows] > start].clip(max=gather.n_samples - 1)
     live = (position >= 4) & (position < gather.n_samples - max(min(END_PERIODS * samples, gather.n_samples / 8), 4))

@@ -75,8 +75,8 @@ class NormalMoveout(Resampling):
         self.offset, self.velocity = checks.vector("offset", offset), as_velocity(velocity)
         self.dt, self.t0 = checks.interval(dt), checks.number("t0", t0)
         tau = self.t0 + self.dt * np.arange(checks.count("n_samples", n_samples, minimum=2))
-        arrival, kept = arrivals(self.offset, self.velocity, tau, max_stretch)
-        position = np.array([_invert(*trace) for trace in zip(arrival, kept & _single_valued(arrival))])
+        arrival, kept, single = arrivals(self.offset, self.velocity, tau, max_stretch)
+        position = np.array([_invert(*trace) for trace in zip(arrival, kept & single)])
         recorded = np.where(kept & (arrival <= n_samples - 1 + 1e-6), arrival, np.nan)
         if (later := self._arrival_variation(tau)) is not None:
             position = arrays.like(position, later) + _inverse_variation(position, arrival, later)
@@ -97,16 +97,17 @@ class NormalMoveout(Resampling):
 
 def arrivals(
     offset: np.ndarray, velocity: Velocity, tau: np.ndarray, max_stretch: float | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the sample at which each of the even times `tau` arrives at each offset, and whether it is kept."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the sample at which each even time `tau` arrives at each offset, if it is kept, and if it is unique."""
     time = moveout_time(np.maximum(tau, 0), offset[:, None], velocity(tau), velocity.eta_at(tau))
     arrival = (time - tau[0]) * ((tau.size - 1) / (tau[-1] - tau[0]))
-    kept = _single_valued(arrival) & (tau >= 0)
+    single = _single_valued(arrival)
+    kept = single & (tau >= 0)
     if max_stretch is not None:
         if checks.positive("max_stretch", max_stretch) > 10:
             raise ValueError(f"max_stretch={max_stretch:g} looks like a percentage; give a fraction (0.5 is 50%)")
         kept = _without_holes(kept & (np.gradient(arrival, axis=1) * (1 + max_stretch) >= 1))
-    return arrival, kept
+    return arrival, kept, single
 
 
 def moveout_time(

@@ -34,7 +34,7 @@ def is_corrected(gather: Gather, period: float, expected: float = 0.0) -> bool |
     order = by_distance(gather, gather.live.any(axis=1))
     if order.size < 3 or gather.time[-1] <= period:
         return None
-    if _ends_on_ellipse(gather, order, period):
+    if ends_on_ellipse(gather, period):
         return True
     near, slowness = _NearTraces.of(gather, order, period), np.linspace(-0.3, 1, CURVES) / ROCK[0]
     evidence = near.evidence(slowness)
@@ -42,7 +42,7 @@ def is_corrected(gather: Gather, period: float, expected: float = 0.0) -> bool |
     flat, hard, slow = (kind.max(axis=0) for kind in kinds)
     # Late on a short spread, statics decide which of the fast curves stacks best.
     least = np.ptp(np.hypot(near.time, near.distance[[0, -1], None] / ROCK[1]), axis=0)
-    hard = np.where(least < period / 6, np.maximum(flat, hard), hard)
+    hard = np.where(least < period / 4, np.maximum(flat, hard), hard)
 
     def verdict(dipping: np.ndarray) -> bool | None:
         fast = _excess(np.maximum(flat, hard), slow, dipping)
@@ -65,17 +65,18 @@ def is_corrected(gather: Gather, period: float, expected: float = 0.0) -> bool |
     return found if _excess(evidence.max(axis=0)) @ counts > 1 else None
 
 
-def _ends_on_ellipse(gather: Gather, order: np.ndarray, period: float) -> bool:
+def ends_on_ellipse(gather: Gather, period: float) -> bool:
     """Return whether the traces end where the correction takes the record's last sample, which is earlier far out."""
+    order = by_distance(gather, gather.live.any(axis=1))
     end = gather.time[::-1][gather.live[order, ::-1].argmax(axis=1)]
     x = np.abs(require_offsets(gather))[order]
-    if end[0] - end[-1] < period / 2 or min(np.unique(end).size, np.unique(x).size) < 4:
+    if min(np.unique(end).size, np.unique(x).size) < 4 or end[0] - end[-1] < period / 2:
         return False
     slope, top = np.polyfit(x**2, end**2, 1)
     misfit = np.abs(np.sqrt(np.maximum(top + slope * x**2, 0)) - end).mean()
     # The velocity changes a little over those times. Statics on a slope, or a reduced time, leave a straight end.
     allowed = min(gather.dt / 2 + 0.03 * np.ptp(end), np.abs(np.polyval(np.polyfit(x, end, 1), x) - end).mean())
-    return bool(ROCK[1] ** -2 < -slope < ROCK[0] ** -2 and misfit < allowed)
+    return bool(0 < -slope < ROCK[0] ** -2 and misfit < allowed)
 
 
 def _excess(evidence: np.ndarray, *rivals: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import opdemult as od
+from opdemult.core.errors import quietly
 from opdemult.core.spectrum import dominant_period
 from opdemult.estimates.correction import is_corrected
 from tests.benchmarks.random_records import random_gather
@@ -64,3 +65,12 @@ def test_a_long_record_on_a_short_spread_is_not_corrected():
 def test_noise_is_neither():
     noise = np.random.default_rng(0).standard_normal((48, 800))
     assert verdict(od.Gather(noise, dt=0.004, offset=100 + 25.0 * np.arange(48))) is None
+
+
+def test_what_a_correction_leaves_does_not_pass_for_offsets_in_feet():
+    given = record("deep", 1000)
+    velocity = od.Velocity(given.velocity.time, 1.03 * given.velocity.velocity)
+    flat = od.processing.nmo_correct(given.data, velocity=velocity)
+    with quietly():
+        result = od.demultiple(flat, radon=False)
+    assert result.settings["corrected"] and (result.signal.offset == flat.offset).all()

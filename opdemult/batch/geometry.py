@@ -194,4 +194,4 @@ def _write_corrected(file: TraceFile, destination: PathLike, note: str | None) -
         )
     run = Run(destination, None, 1, None, None, False, note)
     run_line(run, lines_in(file), [file], corrected)
-    return "; ".join(f"the arrivals show that {text}" for text in said)
+    return "; ".join(f"the arrivals show that {text}" for text in dict.fromkeys(said))

@@ -24,7 +24,7 @@ from opdemult.cli.commands import COMMANDS, LINE, WHOLE, Command
 from opdemult.cli.contents import holds_section, lone_gather
 from opdemult.cli.help_text import plain
 from opdemult.cli.parameters import Parameter
-from opdemult.core.components import members
+from opdemult.core.components import first_component, members
 from opdemult.core.errors import TooFewTraces, quietly, warn
 from opdemult.core.gather import Gather
 from opdemult.core.separation import Separation
@@ -204,6 +204,8 @@ def run(
     drawn = []
 
     def preview(label: str, data: Any, result: Any) -> None:
+        if isinstance(data, Gather) and isinstance(result, Gather):
+            data, result = first_component(data), first_component(result)
         if show is not None:
             show(label, data, result)
         else:

@@ -12,6 +12,7 @@ from opdemult.cli import inputs, options
 from opdemult.cli.commands import WHOLE
 from opdemult.cli.contents import holds_section
 from opdemult.cli.values import number
+from opdemult.core import components
 from opdemult.core.gather import Gather
 from opdemult.core.separation import Separation
 from opdemult.core.time_gain import STRONGEST, TimeGain
@@ -64,6 +65,8 @@ def run(arguments: argparse.Namespace) -> None:
             gathers = GatherIndex(file, inputs.grouping(by))
             index = gathers.fullest() if arguments.at is None else gather_index(gathers, arguments.at)
             gather, label = gathers.read(index), f", {gathers.label(index)}"
+    if len(found := components.codes(gather.headers["trid"])) > 1:
+        gather, label = components.first_component(gather), f"{label}, {components.described(found[:1])}"
     keywords = {"title": Path(file.name).name + label, **options.keywords(arguments, arguments.given)[0]}
     if arguments.kind != "traces" and len(keywords) > 1:
         raise ValueError(f"--{list(keywords)[1]} is for --kind traces")

@@ -13,6 +13,7 @@ import numpy as np
 
 from opdemult.batch.digest import digest
 from opdemult.cli import inputs, pictures
+from opdemult.core.components import first_component
 from opdemult.core.errors import warn
 from opdemult.core.gather import Gather
 from opdemult.core.velocity import VelocityField, as_velocity
@@ -142,9 +143,9 @@ class Products:
             chosen = {"command": arguments.command_line, **self.settings}
             pictures.plots().report(
                 arguments.report,
-                self.stages,
+                {name: first_component(stage) for name, stage in self.stages.items()},
                 title=f"Demultiple of {inputs.title(arguments.source)}",
-                stacks=tuple(self.stacks[::-1]) or None,
+                stacks=tuple(map(first_component, self.stacks[::-1])) or None,
                 settings={name: value for name, value in chosen.items() if value is not None},
                 warnings=self.messages,
                 **self.more,

@@ -32,7 +32,7 @@ def members(trid: np.ndarray) -> list[np.ndarray]:
 
 def first_component(gather: Any) -> Any:
     """Return the traces that stand for a gather of several components: the pressure, or else the vertical one."""
-    return gather[parts[0]] if len(parts := members(gather.headers["trid"])) > 1 else gather
+    return gather[parts[0]] if len(parts := members(np.ravel(gather.headers.get("trid", 1)))) > 1 else gather
 
 
 def described(found: list[int]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
+from opdemult.core import components
 from opdemult.core.amplitude import local_power, smoothed
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.spectrum import fft_length
@@ -24,6 +25,7 @@ BEDS = 0.01  # The strength of the echoes that beds give by chance. A few beds g
 
 def reflection_period(gathers: list[Gather]) -> float:
     """Return the dominant period in s of the near traces. Neither swell nor white noise moves it."""
+    components.require_one(gathers[0].headers.get("trid", 1))
     rows = [gather.data[np.argsort(np.abs(require_offsets(gather)))[: 4 * NEAR]] for gather in gathers]
     traces = np.concatenate(rows).astype(float)
     frequency = scipy.fft.rfftfreq(traces.shape[1], gathers[0].dt)

@@ -80,3 +80,14 @@ def test_cmps_with_auxiliary_traces_are_cleaned_and_described(cli):
     write(gather[row % 24], cdp=1 + cdp, trid=np.where(row < 24, 1, 4))
     assert re.search(r"water depth 1\d\d", cli("demultiple in.su out.su --workers 1")[1])
     assert snr(primaries.data, od.io.read("out.su").data[:24]) > snr(primaries.data, gather.data) + 6
+
+
+def test_both_components_are_stacked_and_the_first_is_pictured(cli):
+    cdp, row, sensor = np.indices((2, 24, 2)).reshape(3, -1)
+    write(crowded()[0][row] * (1 - 3 * sensor[:, None]), cdp=1 + cdp, trid=11 + sensor)
+    cli("demultiple in.su out.su --stack stack.su --report report.html --workers 1")
+    stack = od.io.read("stack.su")
+    assert stack.headers["trid"].tolist() == [11, 12, 11, 12]
+    assert snr(-2 * stack.data[0], stack.data[1]) > 30
+    assert "Damage" in headings("report.html")
+    cli("plot in.su fk.png --kind fk --at 1")

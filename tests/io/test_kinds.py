@@ -105,7 +105,8 @@ def test_functions_do_not_mix_components():
     gather = od.Gather(np.tile([[1.0], [-3.0]], (12, 50)), dt=0.004, offset=np.arange(24) // 2 * 50.0)
     gather = gather.with_headers(trid=np.tile([11, 12], 12))
     assert od.processing.stack(gather).data[:, 0].tolist() == [1, -3]
-    for method in od.demultiple, od.srme, od.fx_decon, od.remove_swell, od.remove_direct_wave, od.debubble:
+    marine = od.remove_swell, od.remove_direct_wave, od.debubble, od.processing.check_offsets
+    for method in od.demultiple, od.srme, od.fx_decon, od.processing.pick_water_depth, *marine:
         with pytest.raises(ValueError, match=r"mix the components pressure \(trid 11\) and vertical"):
             method(gather)
 

@@ -8,10 +8,11 @@ from opdemult.io.cells import COMMENT, EITHER, NUMBER, SEPARATORS, decimal_marks
 from opdemult.io.pick_checks import require_located
 from opdemult.io.pick_headings import LOCATION, TIME_UNITS, VELOCITY_UNITS, any_unit, role_of, unit_of
 from opdemult.io.pick_values import Picks, stated_time_unit, stated_velocity_unit
+from opdemult.io.tables import Row, filled_columns, spaced_headings
 
 OTHERS = {"other velocity", "other time"}
 UNIT_IN_CELL = re.compile(r"(?<=\d)\s*(m?s|k?m/s|k?ft/s)$")
-Row = tuple[int, list[str]]
+TITLE = r"\b(vs|versus|against|function)\b"  # as in "Velocity vs time"
 
 
 def parse_table(lines: list[str]) -> Picks:
@@ -86,7 +87,8 @@ def _find_headings(lines: list[str], separator: str, width: int) -> tuple[int, l
         if count >= 2 and _location(line) is None and (found[1] or count == sum(map(bool, cells))):
             break
         if separator == " " and len(cells) != width and not (found[1] and _is_units_row(cells)):
-            cells = _join_words(text, width)
+            is_title = len(text.split()) > 10 * width or re.search(TITLE, text, re.IGNORECASE)
+            cells = [] if is_title else spaced_headings(text, role_of, width)
         if _location(line) is not None:
             continue
         roles_found = set(map(role_of, cells))
@@ -99,22 +101,6 @@ def _find_headings(lines: list[str], separator: str, width: int) -> tuple[int, l
                 units = [cells.pop(0) if cells and role in ("time", "velocity") else "" for role in roles]
             found = (index + 1, [f"{heading} {unit}" for heading, unit in zip(found[1], units)])
     return found
-
-
-def _join_words(text: str, width: int) -> list[str]:
-    """Return headings that are separated by spaces and may have spaces in them."""
-    if len(cells := re.split(r"\s{2,}|\t", text.strip())) == width:
-        return cells
-    # Prose is a title, and so is "Velocity vs time".
-    if len(text.split()) > 10 * width or re.search(r"\b(vs|versus|against|function)\b", text, re.IGNORECASE):
-        return []
-    cells = []
-    for word in re.findall(r"[(\[].*?[)\]]|\S+", text):
-        if cells and (word[0] in "([" or role_of(word) in (None, role_of(cells[-1])) or role_of(cells[-1]) is None):
-            cells[-1] += " " + word
-        else:
-            cells.append(word)
-    return cells if len(cells) == width else []
 
 
 def _columns(headings: list[str], *, located: bool) -> dict[str, int]:
@@ -176,17 +162,14 @@ def _require_one_table(lines: list[str], body: list[Row], separator: str, headin
 
 def _unheaded(body: list[Row], rows: list[Row], lines: list[str]) -> tuple[list[Row], dict[str, int]]:
     """Return the rows without their empty columns, and the roles in their customary order."""
-    used = [
-        index for index in range(max(len(row) for _, row in body)) if any(any(r[index : index + 1]) for _, r in body)
-    ]
-    body = [(number, [row[index] if index < len(row) else "" for index in used]) for number, row in body]
+    body, width = filled_columns(body)
     advice = "head the columns cdp, time and velocity"
-    if len(used) not in (2, 3):
-        raise ValueError(f"it has {len(used)} columns without known headings; {advice}")
+    if width not in (2, 3):
+        raise ValueError(f"it has {width} columns without known headings; {advice}")
     above = [cells for number, cells in rows[: body[0][0] - 1] if any(cells) and _location(lines[number - 1]) is None]
     names = [cell for cell in above[-1] if cell] if above else []
-    roles = ("cdp", "time", "velocity")[-len(used) :]
-    if len(names) == len(used) and any(role_of(name) not in (None, "line", role) for name, role in zip(names, roles)):
+    roles = ("cdp", "time", "velocity")[-width:]
+    if len(names) == width and any(role_of(name) not in (None, "line", role) for name, role in zip(names, roles)):
         raise ValueError(f"its columns are {', '.join(map(repr, names))}; {advice}")
     if all(NUMBER.fullmatch(cell) for _, row in body for cell in row[-2:]):
         time, velocity = np.array([[to_number(cell) for cell in row[-2:]] for _, row in body]).T
@@ -194,7 +177,7 @@ def _unheaded(body: list[Row], rows: list[Row], lines: list[str]) -> tuple[list[
         like_velocity = any(1.4 * scale <= time.min() < 8 * scale for scale in (1, 1000))
         if like_velocity and velocity.min() < (1400 if velocity.max() > 20 else 1.4):
             raise ValueError(f"its time and velocity columns could be either way round; {advice}")
-        if like_velocity and len(used) == 3 and len({row[0] for _, row in body}) == len(body) > 1:
+        if like_velocity and width == 3 and len({row[0] for _, row in body}) == len(body) > 1:
             raise ValueError(f"its columns could be a time and two velocities, as no location repeats; {advice}")
     return body, {role: index for index, role in enumerate(roles)}
 

@@ -119,7 +119,7 @@ def _find_headings(lines: list[str], role_of: Role, needed: Callable[[set[str]],
         for index, line in enumerate(some):
             text = COMMENT.sub("", line, count=1) if COMMENT.match(line) else line
             cells = (
-                _words(text, role_of, max(set(widths), key=widths.count))
+                spaced_headings(text, role_of, max(set(widths), key=widths.count))
                 if separator == " "
                 else split(text, separator)
             )
@@ -132,7 +132,7 @@ def _find_headings(lines: list[str], role_of: Role, needed: Callable[[set[str]],
     return max(SEPARATORS, key=clean.__getitem__), 0, []
 
 
-def _words(text: str, role_of: Role, width: int) -> list[str]:
+def spaced_headings(text: str, role_of: Role, width: int) -> list[str]:
     """Return so many headings, which are separated by spaces and may have spaces in them, or else none."""
     joined: list[str] = []
     for word in re.findall(r'"[^"]*"|[(\[].*?[)\]]|\S+', text):
@@ -150,11 +150,16 @@ def _unheaded(body: list[Row], rows: list[Row], usual: Sequence[str]) -> list[Ro
     starts = [number for number, cells in body if 1 < _count_values(cells) == sum(map(bool, cells))]
     if not starts:
         raise ValueError(f"it holds no table of numbers under known headings; {advice}")
-    body = [row for row in body if row[0] >= starts[0]]
-    used = [k for k in range(max(len(cells) for _, cells in body)) if any(any(cells[k : k + 1]) for _, cells in body)]
+    body, width = filled_columns([row for row in body if row[0] >= starts[0]])
     above = [[cell for cell in cells if cell] for _, cells in rows[: starts[0] - 1] if any(cells)]
-    if above and len(above[-1]) == len(used):
+    if above and len(above[-1]) == width:
         raise ValueError(f"its columns are {', '.join(map(repr, above[-1]))}; {advice}")
-    if len(used) != len(usual):
-        raise ValueError(f"it has {len(used)} columns without known headings; {advice}")
-    return [(number, ["".join(cells[k : k + 1]) for k in used]) for number, cells in body]
+    if width != len(usual):
+        raise ValueError(f"it has {width} columns without known headings; {advice}")
+    return body
+
+
+def filled_columns(body: list[Row]) -> tuple[list[Row], int]:
+    """Return rows without the columns that are empty in all, and how many columns remain."""
+    used = [k for k in range(max(len(cells) for _, cells in body)) if any(any(cells[k : k + 1]) for _, cells in body)]
+    return [(number, ["".join(cells[k : k + 1]) for k in used]) for number, cells in body], len(used)

@@ -62,6 +62,22 @@ def test_each_kind_is_found_and_put_right_or_left_out(kind, rows):
         assert snr((earth()[0].data * edits.data.live)[rows], edits.data.data[rows]) > 10
 
 
+@pytest.mark.parametrize("rows", [range(9, 17), range(4, 22), range(28, 40)], ids=str)
+@pytest.mark.parametrize("kind", ["dead", "noisy", "reversed", "weak", "strong"])
+def test_a_section_of_the_cable_is_found(kind, rows):
+    assert found(edit_traces(spoilt(earth()[0], kind, list(rows)))) == {kind: [[row] for row in rows]}
+
+
+def test_steep_events_on_irregular_offsets_make_no_trace_bad():
+    gather = od.synthetic.crowded_gather(100 + 35.0 * np.arange(72), water_depth=70, n_samples=550)[0]
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        some = gather[np.sort(rng.choice(72, rng.integers(12, 30), replace=False))]
+        events = [od.synthetic.Event(time, velocity=1500) for time in rng.uniform(0.3, 1.5, 2)]
+        model = od.synthetic.event_gather(events, some.offset, n_samples=600, dt=0.004)
+        assert not found(edit_traces(some)) and not found(edit_traces(model + 0.002 * noise(model), gain=False))
+
+
 def test_neither_order_nor_scale_matters():
     order, bad = np.random.default_rng(1).permutation(40), spoilt(earth()[0], "reversed", 9)
     small = od.Gather(1e-12 * bad.data[order], dt=bad.dt / 16, offset=-OFFSET[order] / 16)
@@ -145,6 +161,17 @@ def test_a_line_in_blocks_gives_the_same(monkeypatch):
     whole = found(edit_traces(bad))
     monkeypatch.setattr("opdemult.core.parts.BLOCK_SAMPLES", 1)
     assert found(edit_traces(od.Shots(bad))) == whole == {"mistimed": [[9, j] for j in range(24)]}
+
+
+@pytest.mark.parametrize("kind", ["mistimed", "reversed", "weak"])
+def test_a_change_that_lasts_to_the_end_of_a_line_is_followed_from_block_to_block(kind, monkeypatch):
+    x = 25.0 * np.arange(100)
+    samples = np.tile(earth()[0].data[:10], (100, 1, 1))
+    long = od.ShotLine(samples, dt=0.004, source_x=x, receiver_x=x[:, None] - OFFSET[:10])
+    monkeypatch.setattr(search, "block_size", lambda *_: 20)
+    edits = edit_traces(spoilt(long, kind, np.s_[55:]))
+    assert list(found(edits)) == [kind] and np.array_equal(edits[kind].all(axis=1), x >= x[55])
+    assert snr(samples * edits.data.live, edits.data.recorded.data) > 25
 
 
 def test_the_callers_size_of_block_changes_no_fault():

@@ -1,7 +1,7 @@
 """Which of some traces side by side are dead, noisy, reversed, mistimed or of the wrong strength."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +18,8 @@ ALIKE = 0.5  # The correlation from which neighbours can vouch for a trace. Nois
 CLEAR = 0.75  # The correlation from which one link is evidence by itself.
 STRONGER = np.log(2)  # Smaller errors in gain are left to the statics,
 LATER = 0.2  # and so are fewer periods of delay.
-EVENTS = 5.0  # The coherent windows that two events fill.
+FEW, EVENTS = 2.0, 5.0  # The coherent windows that one event fills, and two.
 ROUNDS = 5
-RUN = 16  # The most traces in a row that share a fault: a section of a cable.
 
 
 def no_faults(shape: tuple[int, ...] | int) -> np.ndarray:
@@ -47,8 +46,8 @@ def find_faults(
     # A bad trace spoils the links around it, so the rest are linked again once it is left out or put right.
     for turn in range(ROUNDS):
         some = _without(everyone, faults[rows], rows, step) if turn or not least else some
-        dead, noisy, gain = _by_strength(some)
-        sign, delay = _by_timing(some)
+        dead, noisy = marks if np.any(marks := _by_strength(some)) else _sections(some)
+        gain, (sign, delay) = _gains(some), _by_timing(some)
         if (dead | noisy).any():
             faults["dead"][rows], faults["noisy"][rows] = dead, noisy
         elif (sign * gain != 1).any() or delay.any():
@@ -101,76 +100,132 @@ def advanced(traces: np.ndarray, live: np.ndarray, delay: np.ndarray) -> tuple[n
 
 def _vouched(some: Neighbours, correlation: np.ndarray) -> np.ndarray:
     """Return the usual correlation around each pair, or zero where too little is coherent to judge by."""
-    usual, windows = _usual(correlation), (some.coherence**2).sum(axis=1)
+    usual, windows = _usual(correlation), some.events
     # Where the waves are about to leave the record, the last traces differ from the rest by nature.
     least = np.where(_off_centre(usual.size) > 0, np.median(windows) / 2, 0)
     return usual * (usual > ALIKE) * (_usual(windows) > 1) * (windows > np.maximum(least, 0.5))
 
 
-def _by_strength(some: Neighbours) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Mark the dead and the noisy traces, and return the gains of those that are only too weak or too strong."""
+def _by_strength(some: Neighbours) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the dead and the noisy traces, where most of those around them are good."""
     usual, levels = _vouched(some, some.links.best), some.levels
-    excess = levels - np.ma.median(np.ma.masked_invalid(around(levels)), axis=-1).filled(np.nan)
     # Only where there are waves does it matter how strong a trace is.
-    low, middle, high = _quantiles(excess, _at_traces(some.coherence) ** 2, (0.25, 0.5, 0.75))
-    scatter = _at_traces(_usual(np.abs(_quantiles(np.diff(levels, axis=0), some.coherence**2, (0.5,))[0])))
+    low, middle, high = _quantiles(_excess(levels), _at_traces(some.coherence) ** 2, (0.25, 0.5, 0.75))
+    scatter = _at_traces(_usual(np.abs(_steps(some, (0.5,))[0])))
     # At the ends all neighbours lie on one side, so a trend adds to the excess.
     limit = np.where(_at_traces(usual) > 0, STRONGER + scatter * (3 + _off_centre(len(levels))), np.inf)
-    likeness = _at_traces(some.links.best / np.maximum(usual, ALIKE))
+    likeness, ranked = _at_traces(some.links.best / np.maximum(usual, ALIKE)), _excess(some.ranked)
+    dead = (low < -limit) & (likeness < 0.7) & (middle < 0) & (ranked[:, 0] < -STRONGER)
     is_scaled = (likeness > 0.8) & (high - low < STRONGER / 2 + np.abs(middle) / 4)
-    dead = (low < -limit) & (likeness < 0.7) & (middle < 0)
-    # Steep events make the last traces outgrow the rest too, but step by step.
-    beside = np.fmin(np.r_[levels[1:2], levels[:-1]], np.r_[levels[1:], levels[-2:-1]])
-    steps_out = _quantiles(levels - beside, _at_traces(some.coherence) ** 2, (0.75,))[0] > STRONGER
-    noisy = (high > limit) & steps_out & ~is_scaled & ~dead & (likeness < 0.9)
-    # A gain scales the peak too. Before their first arrivals, the neighbours are merely silent.
-    peaks = np.fmax.reduce(levels, axis=1)
-    is_scaled &= ~(np.abs(peaks - np.median(around(peaks), axis=-1)) < np.abs(middle) / 2 - STRONGER)
-    return dead, noisy, np.where(is_scaled & (np.abs(middle) > limit), np.exp(middle), 1)
+    noisy = (high > limit) & (np.nan_to_num(ranked).mean(axis=1) > STRONGER / 3) & ~is_scaled & ~dead & (likeness < 0.9)
+    return dead, noisy
+
+
+def _sections(some: Neighbours) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the runs of dead and of noisy traces. Good traces end there at a step, beyond which far less is coherent."""
+    marks, step = np.zeros((2, len(some.traces)), bool), _apart(some.ranked[1:], some.ranked[:-1])
+    is_step = (step > STRONGER + 3 * _usual(step)) & _is_regular(some, 1)
+    for way in np.s_[::1], np.s_[::-1]:
+        ranked, events, best, steps = some.ranked[way], some.events[way], some.links.best[way], step[way]
+        for last in np.flatnonzero(is_step[way][AROUND:]) + AROUND:
+            beyond, good = ranked[last + 1 :], np.s_[max(last - 2 * AROUND, 0) : last]
+            if steps[last - AROUND : last].max() > steps[last] / 2 or np.median(best[good]) < CLEAR:
+                continue
+            goes_on = (_apart(beyond, ranked[last]) > _apart(beyond, beyond[0]))[1:] & (
+                steps[last + 1 :] < steps[last] / 2
+            )
+            goes_on[AROUND:] &= events[last + 1 + AROUND :] < events[good].max() / 2
+            count = 1 + np.cumprod(goes_on).sum()
+            left = np.median(events[last : last + min(count, 2 * AROUND) + 1])
+            if count >= AROUND and events[good].max() > max(FEW, 2 * left):
+                marks[int(beyond[0, 0] > ranked[last, 0] - STRONGER), way][last + 1 : last + 1 + count] = True
+    return marks[0], marks[1] & ~marks[0]
+
+
+def _apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the mean difference of levels, over the windows that both have."""
+    apart = np.abs(first - second)
+    return np.nansum(apart, axis=1) / np.isfinite(apart).sum(axis=1).clip(1)
+
+
+def _gains(some: Neighbours) -> np.ndarray:
+    """Return the gains of the traces that are only too weak or too strong, beside most of the others."""
+    usual, (low, step, high) = _vouched(some, some.links.best), _steps(some, (0.25, 0.5, 0.75))
+    # A gain scales all times alike, and the peak too. Before their first arrivals, traces are merely silent.
+    spread, peaks = high - low - np.abs(step) / 4, np.diff(some.ranked[:, 0])
+    is_scaled = (usual > 0) & (some.links.best > 0.7 * usual) & (peaks * step > step**2 / 2)
+    odd = is_scaled & (np.abs(step) > STRONGER + 2 * _usual(np.abs(step))) & (spread < STRONGER)
+    is_clear = (spread < STRONGER / 2) & _is_regular(some, 1) & (_usual(some.events) > FEW)
+    gain = _beside_most(_closed(odd, is_clear, step, STRONGER, alone=True))
+    return np.exp(gain * (np.abs(gain) > STRONGER))
 
 
 def _strangers(some: Neighbours) -> np.ndarray:
     """Mark the traces that are like neither neighbour, where all the rest are much alike."""
-    best, steps = some.links.best, np.abs(np.diff(some.distance))
-    broken = (best < _vouched(some, best) / 2) & (steps <= 2 * np.median(steps))
+    best = some.links.best
+    broken = (best < _vouched(some, best) / 2) & _is_regular(some)
     sound = np.r_[True, best > CLEAR, True]
     return np.r_[False, broken[:-1] & broken[1:] & sound[:-3] & sound[3:], False]
 
 
 def _by_timing(some: Neighbours) -> tuple[np.ndarray, np.ndarray]:
-    """Return each trace's sign and its delay in samples, beside most of the traces around it."""
+    """Return each trace's sign and its delay in samples, beside most of the others."""
     links, period = some.links, some.period
     usual = _vouched(some, links.plain)
     # How many times the misfit falls if the link is taken for a fault.
     gain = np.where((usual > 0) & (links.best > 0.7 * usual), (1.05 - links.plain) / (1.05 - links.best), 0)
-    is_clear = (gain > 3) & (usual > CLEAR)
+    is_clear = (gain > 3) & (usual > CLEAR) & _is_regular(some) & (some.events > FEW)  # One event may change sign.
     # Half a period of delay is much like a reversal, which is the commoner fault.
     flips = (links.reversed > 0.9 * links.delayed) & (links.plain < 0)
     jumps = ~flips & (np.abs(links.delay) > LATER * period + 2 * _usual(np.abs(links.delay)))
     # One or two events are like any others, so a long delay needs more of them.
-    jumps &= (np.abs(links.delay) < period) | (_usual((some.coherence**2).sum(axis=1)) > EVENTS)
-    flips = _closed(flips & (gain > 1.5), is_clear, np.pi + 0 * gain, lambda turn: np.cos(turn) > 0)
+    jumps &= (np.abs(links.delay) < period) | (_usual(some.events) > EVENTS)
+    flips &= gain > 1.5
+    at_end, turns = _off_centre(gain.size) > 1, np.where(np.cumsum(flips) % 2, 1.0, -1.0)
+    sign = np.cumprod(
+        np.r_[1, np.where(_closed(flips, is_clear, turns, 0.5, at_end | (links.reversed > links.delayed)), -1, 1)]
+    )
     # At an end, the slopes come from one side and can be wrong by a part of a period.
-    is_clear &= (np.abs(links.delay) > 0.75 * period) & (links.best > 0.9 * usual)
-    jumps = _closed(jumps & (gain > 1.5), is_clear, links.delay, lambda left: abs(left) < LATER * period)
-    sign, delay = np.cumprod(np.r_[1, 1 - 2 * flips]), np.cumsum(np.r_[0, links.delay * jumps])
-    sign = np.where(sign * around(sign, RUN).sum(axis=-1) < 0, -1, 1)
-    delay -= np.median(around(delay, RUN), axis=-1)
-    return sign, delay * (np.abs(delay) > LATER * period)
+    is_far = (np.abs(links.delay) > 0.75 * period) & (links.best > 0.9 * usual)
+    alone = is_far & (at_end | (some.events > EVENTS))
+    delay = _beside_most(_closed(jumps & (gain > 1.5), is_clear, links.delay, LATER * period, alone))
+    return sign * (np.sign(sign.sum()) or 1), delay * (np.abs(delay) > LATER * period)
 
 
-def _closed(odd: np.ndarray, is_clear: np.ndarray, change: np.ndarray, cancels: Callable[[float], bool]) -> np.ndarray:
-    """Return the odd links whose `change` is undone by those that follow, or that cut off the traces at an end.
+def _closed(odd: np.ndarray, is_clear: np.ndarray, change: np.ndarray, within: float, alone: Any) -> np.ndarray:
+    """Return the `change` at the odd links where those that follow undo it, and at clear ones that may stand `alone`.
 
-    One link alone may have skipped a cycle, and would put the blame on all the traces beyond it.
+    One link may have skipped a cycle, and would put the blame on all the traces beyond it.
     """
-    kept, places = np.zeros(odd.size, bool), np.flatnonzero(odd)
+    kept, places = np.zeros(odd.size), np.flatnonzero(odd)
     groups = [places[first : first + size] for size in (2, 3) for first in range(places.size - size + 1)]
     for group in sorted(groups, key=np.ptp):
-        longest = RUN if is_clear[group].all() else AROUND - 1
-        if not kept[group].any() and np.ptp(group) <= longest and cancels(change[group].sum()):
-            kept[group] = True
-    return kept | odd & is_clear & (_off_centre(odd.size) > 1)
+        is_near = np.ptp(group) < AROUND or is_clear[group].all()
+        if is_near and not kept[group].any() and abs(change[group].sum()) < within:
+            kept[group] = change[group] - change[group].mean()
+    return np.where(odd & is_clear & alone & (kept == 0), change, kept)
+
+
+def _beside_most(steps: np.ndarray) -> np.ndarray:
+    total = np.cumsum(np.r_[0, steps])
+    return total - np.quantile(total, 0.5, method="lower")
+
+
+def _excess(levels: np.ndarray) -> np.ndarray:
+    """Return how far levels lie above the median of those around them that are not muted."""
+    ordered = np.sort(around(levels), axis=-1)
+    return levels - np.take_along_axis(ordered, np.isfinite(ordered).sum(axis=-1, keepdims=True) // 2, axis=-1)[..., 0]
+
+
+def _steps(some: Neighbours, shares: tuple[float, ...]) -> list[np.ndarray]:
+    """Return quantiles of the change in level from each trace to the next, at the times that hold waves."""
+    return _quantiles(np.diff(some.levels, axis=0), some.coherence**2, shares)
+
+
+def _is_regular(some: Neighbours, missing: int = 0) -> np.ndarray:
+    """Mark the pairs between which at most so many traces are `missing`. A longer step is less alike by nature."""
+    steps = np.abs(np.diff(some.distance))
+    return steps <= (1.25 + missing) * np.median(steps)
 
 
 def _off_centre(count: int) -> np.ndarray:

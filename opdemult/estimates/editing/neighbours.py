@@ -87,10 +87,21 @@ class Neighbours:
         whole = (self._bell**2).sum()
         return np.where(share > 0.7 * whole, np.log(power / np.maximum(share, 1e-9) + 1e-30) / 2, np.nan)
 
+    @cached_property
+    def ranked(self) -> np.ndarray:
+        """The `levels` of each trace from the highest down, which moveout does not change."""
+        levels = -np.sort(-self.levels, axis=1)
+        return np.maximum(levels, levels[:, :1] + np.log(QUIETEST) / 2)
+
     @property
     def coherence(self) -> np.ndarray:
         """How alike the pairs around each pair are in each window, from 0 for chance to 1."""
         return self._scan[1]
+
+    @property
+    def events(self) -> np.ndarray:
+        """How many windows are coherent around each pair."""
+        return (self.coherence**2).sum(axis=1)
 
     def moved(self, traces: np.ndarray, pairs: np.ndarray, by: np.ndarray, step: int = 1) -> np.ndarray:
         """Return traces moved `by` a distance along the slopes of some pairs. They have `step` samples to each here."""

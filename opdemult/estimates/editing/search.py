@@ -11,12 +11,13 @@ from opdemult.core.parts import block_size
 from opdemult.core.shots import Shots
 from opdemult.core.subsets import spread
 from opdemult.estimates.editing.changes import Windows, breaks
-from opdemult.estimates.editing.faults import RUN, STRONGER, find_faults, no_faults
+from opdemult.estimates.editing.faults import STRONGER, find_faults, no_faults
 from opdemult.estimates.editing.hum import find_hum
 from opdemult.estimates.editing.neighbours import AROUND, around
 from opdemult.estimates.editing.swell import find_swell
 from opdemult.estimates.near_traces import reflection_period
 
+RUN = 16  # The shots on each side that vote on a channel, and the most that go without a search.
 CHANNELS = 7  # They vote on each shot. What the earth does shows at another shot on each of them.
 
 
@@ -46,7 +47,7 @@ def line_faults(shots: Shots) -> np.ndarray:
     # A shot may inherit its faults within a block, so the blocks must not follow the caller's choice.
     size = block_size(shots.source_x, shots.shape[1] * shots.n_samples, overlap)
     blocks = shots.collect(partial(_block_faults, voters), overlap=overlap, block=size, own=True, label="editing")
-    traces, by_shot = (np.concatenate(part) for part in zip(*blocks))
+    traces, by_shot = np.concatenate([block[0] for block in blocks]), _joined([block[1:] for block in blocks])
     by_channel = _voted(around(traces, RUN))
     # A gain near the limit is found on only some shots, and is better left to the channel's statics on all.
     is_slight = np.abs(np.log(np.abs(traces["gain"]))) < 2 * STRONGER
@@ -61,14 +62,34 @@ def line_faults(shots: Shots) -> np.ndarray:
     return traces[np.argsort(np.argsort(shots.source_x, kind="stable"))]
 
 
-def _block_faults(voters: np.ndarray, block: ShotLine, *, own: slice) -> tuple[np.ndarray, np.ndarray]:
-    """Return the faults of the traces within their shots, and of each shot beside the others."""
+def _joined(blocks: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """Join the faults of blocks of shots, which each block has measured against most of its own."""
+    whole = no_faults(0)
+    for before, own in blocks:
+        own, count = own.copy(), min(before.size, whole.size, AROUND + 1)
+        if count:
+            own["gain"] *= _middle(whole["gain"][-count:] / before["gain"][-count:])
+            own["delay"] += _middle(whole["delay"][-count:] - before["delay"][-count:])
+        whole = np.r_[whole, own]
+    whole["gain"] /= _middle(whole["gain"])
+    whole["delay"] -= _middle(whole["delay"])
+    return whole
+
+
+def _middle(values: np.ndarray) -> np.ndarray:
+    return np.quantile(values, 0.5, method="lower")
+
+
+def _block_faults(voters: np.ndarray, block: ShotLine, *, own: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the faults of the traces within their shots, and of the shots before the `own` and among them."""
     period = reflection_period([block[shot] for shot in spread(len(block), 3)]) / block.dt
     traces, channels = _in_shots(block[own], period), [block[:, channel] for channel in voters]
     if np.sum([_odd_shots(channel, period) for channel in channels], axis=0).max(initial=0) < len(voters) // 2:
-        return traces, no_faults(len(traces))
-    along = block.source_x - block.source_x.min()
-    return traces, _voted(np.array([gather_faults(channel.with_offset(along))[own] for channel in channels]).T)
+        shots = no_faults(len(block))
+    else:
+        along = block.source_x - block.source_x.min()
+        shots = _voted(np.array([gather_faults(channel.with_offset(along)) for channel in channels]).T)
+    return traces, shots[: own.start or 0], shots[own]
 
 
 def _in_shots(block: ShotLine, period: float) -> np.ndarray:

@@ -10,6 +10,7 @@ from opdemult.estimates.near_traces import reflection_period
 
 EDGE = (0.1, 0.4)  # Between these shares of the dominant frequency, swell gives way to the reflections.
 MOST = 0.75  # The quantile over the traces that counts, so that a few bursts do not.
+CHANCE = 4.0  # Noise has a mean too. Its square stays under so many times its variance.
 HARMFUL = 0.01  # Of the reflections' power. Less does no more harm than losing that band's multiples.
 
 
@@ -34,6 +35,7 @@ def find_swell(gather: Gather) -> np.ndarray:
     ragged = np.diff((low[some] - bias[some])[np.argsort(require_offsets(gather))], axis=0)
     parts = ragged / 2**0.5, bias[some], traces[some], traces[some] - low[some]
     swell, steady, whole, rest = (np.quantile(np.square(part / scale), MOST, axis=0) for part in parts)
+    steady = steady - CHANCE * level.min() / (len(traces) * 3 / 8 * n**2)
     found = np.minimum(swell + steady, whole)  # Events that the record cuts off leave a mean, though none between them.
     # The silence before the first arrival says nothing, so times count from the strongest on.
     return (low * (np.median((found - HARMFUL * rest)[rest.argmax() :]) > 0)).astype(gather.dtype)

@@ -6,19 +6,20 @@ import numpy as np
 
 from opdemult.core.amplitude import local_power, smoothed
 from opdemult.core.gather import Gather, require_offsets
+from opdemult.estimates.dips import SINES, discounted
 from opdemult.estimates.misfits import by_distance
 from opdemult.estimates.trend import ROCK
 from opdemult.geometry.arrivals import PULSE
 from opdemult.geometry.sea import WATER_RANGE, WATER_VELOCITY
 from opdemult.kernels.semblance import marked, moveout_sums
+from opdemult.processing.velocity.spectra import log_odds
 
-TRACES, CURVES, APEXES = 32, 64, 8
+TRACES, CURVES = 32, 64
 GATE = 4  # Times in a period.
 WIDEST = 1.4  # An arrival's time over its zero-offset time. At wider angles no correction leaves a hyperbola.
 CHANCE = 5.0  # The most evidence that noise gives.
 STRONG = 0.15  # Of a trace's peak.
 HARD = 4500.0  # In m/s. A correction that is 5% too fast leaves the sea floor the moveout of such rock.
-TILT = 0.4  # The tangent of the steepest dip under a shot.
 # What counts against flat events: shares of the slow ones, which may be multiples, and of those that rock or dip makes.
 SLOW_SHARE, ROCK_SHARE = 0.05, 0.3
 
@@ -107,18 +108,17 @@ class _NearTraces:
         live = gather.live[rows] & (x[:, None] ** 2 - x[0] ** 2 <= 3 * time * period * ROCK[1] ** 2)
         return cls(marked(traces, live), x, time[time > start][:: max(round(width / GATE), 1)], gather.t0, gather.dt)
 
-    def evidence(self, slowness: np.ndarray, apex: float = 0.0) -> np.ndarray:
-        """Return the log of the odds that an event lies along each hyperbola. It grows with semblance and with fold."""
+    def evidence(self, slowness: np.ndarray, sine: float = 0.0) -> np.ndarray:
+        """Return the `log_odds` of an event along each hyperbola."""
         tau, sums = np.float32(self.time / self.dt), np.zeros((slowness.size, 3, self.time.size), np.float32)
         curves = np.outer(slowness / self.dt, np.ones(self.time.size)).astype(np.float32)
-        moveout_sums(self.traces, self.t0 / self.dt, self.distance - apex, tau, curves, 0 * slowness, WIDEST, sums)
+        moveout_sums(self.traces, self.t0 / self.dt, self.distance, tau, curves, 0 * slowness, sine, WIDEST, sums)
         stack, energy, fold = sums.transpose(1, 0, 2)
-        semblance = smoothed(stack**2, [GATE]) / (smoothed((1.05 * energy + 0.01 * fold) * fold, [GATE]) + 1e-30)
-        return -np.maximum(fold - 1, 0) * np.log1p(-semblance)
+        semblance = smoothed(stack**2, [GATE]) / (smoothed((energy + 0.01 * fold) * fold, [GATE]) + 1e-30)
+        return log_odds(semblance, fold)
 
     def dipping(self) -> np.ndarray:
-        """Return the best evidence for a shifted apex at each time, less what so many more curves gain on any event."""
+        """Return the best evidence at each time for a dip that rises away from the source."""
         slowness = np.linspace(1 / ROCK[1], 1 / WATER_VELOCITY, CURVES // 3)
-        apexes = 1.5 * self.distance[-1] * np.linspace(0, 1, APEXES + 1)[1:] ** 2
-        found = [self.evidence(slowness, apex) * (apex * slowness[:, None] < TILT * self.time) for apex in apexes]
-        return (np.max(found, axis=(0, 1)) - 2) / 1.5
+        found = [self.evidence(slowness, sine) for sine in SINES[SINES < 0]]
+        return discounted(np.max(found, axis=(0, 1)))

@@ -67,7 +67,7 @@ def moveout_settings(
     try:
         found = require_trend(primaries, sea, spectrum.period)[0] if velocity is None else as_velocity(velocity, gather)
     except NoTrend:
-        if corrected is None:  # With no coherent event either way, there are no primaries to lose.
+        if corrected is None and expected:  # The caller's range is that of a corrected gather.
             return as_it_is
         raise
     if wants_bubble:

@@ -15,6 +15,7 @@ from opdemult.core.shots import Shots
 from opdemult.core.spectrum import Spectrum
 from opdemult.core.velocity import Velocity, VelocityField, VelocityLike, as_velocity
 from opdemult.estimates.bubble import checked_bubble, estimate_bubble
+from opdemult.estimates.dips import as_midpoint
 from opdemult.estimates.line_ends import likeness_at_ends
 from opdemult.estimates.sea import sampled, whole_sea
 from opdemult.estimates.sea_floor import estimate_water
@@ -82,7 +83,7 @@ def surface_settings(
     if isinstance(data, Gather):
         primaries = primaries_of(data, trial, tried)
         found = pick_trend(primaries, sea, spectrum.period)[0] if velocity is None else as_velocity(velocity, data)
-        s = replace(s, velocity=found, statics=bool(statics), trial=trial)
+        s = replace(s, velocity=found or typical, is_guess=not found, statics=bool(statics), trial=trial)
         return replace(s, bubble=estimate_bubble(primaries, spectrum.period)) if wants_bubble else s
     warn_of_aliasing(spectrum, band, grid.spacing, sea.velocity)
     if isinstance(velocity, VelocityField):  # It only tells primaries from multiples in the misfit.
@@ -102,7 +103,8 @@ def velocity_and_bubble(sample: ShotLine, sea: Sea, spectrum: Spectrum) -> tuple
     """Return one velocity for a whole line, and its bubble, from the trial primaries of a few of its shots."""
     typical = typical_velocity(sea.floor_time, sea.velocity, spectrum.period, sample.time[-1])
     trials = trial_shots([*zip(sample.source_x, sample)], sea, spectrum)
-    picks = [pick_trend(shot, local, spectrum.period)[0](typical.time) for shot, local in trials]
+    trends = [pick_trend(as_midpoint(shot), local, spectrum.period)[0] for shot, local in trials]
+    picks = [trend(typical.time) for trend in trends if trend]
     return Velocity(typical.time, np.median(picks, axis=0)) if picks else typical, trial_bubble(trials)
 
 

@@ -43,7 +43,7 @@ class SurfaceSettings:
 
     `unit` is the data's usual peak, which keeps a product of two wavefields within the range of float32. `bubble` is
     taken out before the passes; where it is None, the filter must undo it. A gather's `trial` is the quick
-    elimination that its velocity, bubble and spreading were measured on.
+    elimination that its velocity, bubble and spreading were measured on. The velocity `is_guess` if no event showed it.
     """
 
     sea: Sea
@@ -58,12 +58,14 @@ class SurfaceSettings:
     length: float | None = None
     statics: ShotStatics | bool = False
     trial: Fit | None = None
+    is_guess: bool = False
 
     @property
     def keywords(self) -> dict[str, Any]:
         """The options of `srme` that give these settings again, but for the statics."""
         names = "velocity", "wavelet", "bubble", "terms", "length", "band", "grid"
-        return self.sea.settings() | {name: getattr(self, name) for name in names}
+        guessed = {"velocity": None} if self.is_guess else {}
+        return self.sea.settings() | {name: getattr(self, name) for name in names} | guessed
 
 
 def recording(data: Any, s: SurfaceSettings, power: int = 1) -> Operator:

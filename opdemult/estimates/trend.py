@@ -116,8 +116,8 @@ class Layers:
         return Velocity(edges, np.r_[self.water_velocity if edges[0] else rms[0], rms].round(1))
 
 
-def primary_trend(spectrum: Panel, layers: Layers) -> tuple[Velocity, bool]:
-    """Return the trend of the primaries, and whether any event bears it out. The velocities must rise in equal ratios.
+def primary_trend(spectrum: Panel, layers: Layers) -> Velocity:
+    """Return the trend of the primaries. The velocities must rise in equal ratios.
 
     It is picked from the top down. The primaries above say where their multiples lie, so those places are left out
     of the next picks, and where no primary shows the trend is carried on. Among conflicting dips it keeps to the
@@ -137,13 +137,13 @@ def primary_trend(spectrum: Panel, layers: Layers) -> tuple[Velocity, bool]:
         found = ridges.picks(allowed := strength * (speeds > slowest) * (time < horizon - 2 * period))
         trend = layers.fitted(time, *found)
     if found is None:
-        return trend, False
+        return trend
     if (flatter := _flatter(ridges, trend, found[1], layers)).any():
         slowest = np.where(flatter, speeds, np.inf).min(axis=0)
         slowest = scipy.ndimage.minimum_filter1d(slowest / trend(time), int(RIVALS) | 1) * trend(time)
         allowed = np.maximum(allowed * (speeds < (1 + RESOLVED / 2) * slowest), ridges.strength * flatter)
         trend = layers.fitted(time, *ridges.picks(allowed))
-    return trend, bool(found[1].max() > 2 * CHANCE)
+    return trend
 
 
 def _flatter(ridges: Ridges, trend: Velocity, trust: np.ndarray, layers: Layers) -> np.ndarray:

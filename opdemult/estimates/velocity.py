@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from opdemult.core import checks
-from opdemult.core.amplitude import local_power
+from opdemult.core.amplitude import local_power, smoothed
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.line import ShotLine
 from opdemult.core.outliers import edited
@@ -18,6 +18,7 @@ from opdemult.core.shots import Shots
 from opdemult.core.spectrum import Spectrum, dominant_period
 from opdemult.core.velocity import Velocity, VelocityField
 from opdemult.estimates.correction import is_corrected
+from opdemult.estimates.dips import dip_spectrum
 from opdemult.estimates.misfits import by_distance, flat_misfit
 from opdemult.estimates.sea_floor import depth_at, depth_by_cdp, estimate_water
 from opdemult.estimates.surface_model import STATICS_TERMS
@@ -26,7 +27,7 @@ from opdemult.estimates.trial import trial_primaries
 from opdemult.geometry.arrivals import PULSE
 from opdemult.geometry.sea import Sea
 from opdemult.processing.velocity.picking import NoTrend
-from opdemult.processing.velocity.spectra import FEWEST_TRACES, coarse_semblance
+from opdemult.processing.velocity.spectra import FEWEST_TRACES, TIMES_PER_PERIOD, log_odds
 from opdemult.schemes.elimination import Fit
 from opdemult.schemes.statics import evened
 
@@ -37,6 +38,8 @@ PROBED = 20  # Traces that show whether there are statics.
 SCAN_STEP = 0.006  # Between trial velocities, as a fraction: a quarter period for forty periods of moveout.
 MAX_STRETCH = 0.35  # Wider angles bend away from the hyperbola, and make the picks too fast.
 NARROW = 0.15  # The same beside fast rock, where rays bend far more.
+BESIDE = 5  # The trial velocities on either side of a trend whose events bear it out.
+CHANCE, SEEN = 6.0, 3.0  # The `log_odds` that picks in noise reach, and the least `_evidence` of true ones.
 REPICKS, UNEVEN = 3, 0.05  # Statics of under so many periods cost a stack less than a tenth of its power.
 
 
@@ -126,17 +129,17 @@ def analyse(gather: Gather, sea: Sea, *, predict: bool = True) -> tuple[Velocity
 
 def require_trend(gather: Gather, sea: Sea, period: float) -> tuple[Velocity, Panel]:
     """Return `pick_trend`, if an event bears it out."""
-    trend, is_seen, panel = pick_trend(gather, sea, period)
-    if not is_seen:
+    trend, panel = pick_trend(gather, sea, period)
+    if trend is None:
         raise NoTrend(
-            f"no event is coherent along a hyperbola of {panel.curves[0]:.0f} to {panel.curves[-1]:.0f} m/s; check the "
-            "offsets' unit, and that the gather has had no normal moveout"
+            f"no reflection is coherent along a hyperbola of {panel.curves[0]:.0f} to {panel.curves[-1]:.0f} m/s. "
+            "Noise, statics or steep dips may hide them; give velocity if you know it"
         )
     return trend, panel
 
 
-def pick_trend(gather: Gather, sea: Sea, period: float) -> tuple[Velocity, bool, Panel]:
-    """Return the primaries' velocity, whether any event bears it out, and the spectrum. Times count from the shot."""
+def pick_trend(gather: Gather, sea: Sea, period: float) -> tuple[Velocity | None, Panel]:
+    """Return the primaries' velocity, if an event bears one out, and the spectrum. Times count from the shot."""
     alive = gather.live.any(axis=1) | ~gather.live.any()
     gather = gather[by_distance(gather, alive, min(MOST_TRACES, alive.sum()))].with_t0(gather.t0 - (sea.time_zero or 0))
     picked = _picked(gather, sea, period)
@@ -153,7 +156,7 @@ def pick_trend(gather: Gather, sea: Sea, period: float) -> tuple[Velocity, bool,
         if (better := refined(gather, fit)) is None:
             break
         fit, picked = better, _picked(gather.with_data(better.data), sea, period)
-    return picked
+    return picked[0] if picked[1] else None, picked[2]
 
 
 def _picked(gather: Gather, sea: Sea, period: float) -> tuple[Velocity, bool, Panel]:
@@ -162,18 +165,27 @@ def _picked(gather: Gather, sea: Sea, period: float) -> tuple[Velocity, bool, Pa
     power = local_power(samples, (1, 6 * period / gather.dt), gather.live)
     balanced = gather.with_data(samples / np.sqrt(power + 1e-8).astype(gather.dtype))
     speeds = np.exp(np.arange(np.log(0.95 * sea.velocity if sea.floor_time else ROCK[0]), np.log(ROCK[1]), SCAN_STEP))
-    panel = coarse_semblance(balanced, speeds, period, MAX_STRETCH)
+    panel, fold = dip_spectrum(balanced, speeds, period, MAX_STRETCH)
     # Earlier, only fast curves have enough traces inside the stretch mute, and they would win for that alone.
     reach = np.sort(np.abs(require_offsets(gather)))[:FEWEST_TRACES][-1] * bool(sea.floor_time)
     # At the record's end, likewise, only they stay within it.
     is_whole = (panel.time > reach / (1.2 * sea.velocity)) & (panel.time < gather.time[-1] - PULSE * period)
     layers = Layers.under(sea.floor_time, gather.time[-1], sea.velocity, period)
-    trend, is_seen = primary_trend(replace(panel, data=panel.data * is_whole), layers)
+    trend = primary_trend(replace(panel, data=panel.data * is_whole), layers)
+    is_seen = _evidence(panel, fold * is_whole * (panel.time > sea.floor_time - period), trend) > SEEN
     if is_seen and (is_bent := layers.around_fast_rock(trend, panel.time)).any():
-        narrow = coarse_semblance(balanced, speeds, period, NARROW)
+        narrow = dip_spectrum(balanced, speeds, period, NARROW)[0]
         panel = replace(panel, data=np.where(is_bent, narrow.data, panel.data))
-        trend = primary_trend(replace(panel, data=panel.data * is_whole), layers.for_fast_rock())[0]
+        trend = primary_trend(replace(panel, data=panel.data * is_whole), layers.for_fast_rock())
     return trend, is_seen, panel
+
+
+def _evidence(panel: Panel, fold: np.ndarray, trend: Velocity) -> float:
+    """Return how far the events on a trend stand above chance, summed over periods. Few traces agree by chance."""
+    rows = panel.curves.searchsorted(trend(panel.time)) + np.arange(-BESIDE, BESIDE + 1)[:, None]
+    semblance, fold = (np.take_along_axis(each, rows.clip(0, len(each) - 1), 0) for each in (panel.data, fold))
+    odds = smoothed(log_odds(semblance, fold), [TIMES_PER_PERIOD]).max(axis=0)
+    return float(np.maximum(odds - CHANCE, 0).sum() / TIMES_PER_PERIOD)
 
 
 def locations(fold: np.ndarray, step: int | None = None) -> list[int]:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from opdemult.core.errors import TooFewTraces, quietly
+from opdemult.core.errors import TooFewTraces, quietly, warn
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.outliers import edited
 from opdemult.core.separation import Separation
@@ -76,17 +76,25 @@ def _separate(gather: Gather, given: Options, evidence: dict[str, Any]) -> Separ
 def _steps(gather: Gather, sea: Sea, o: Options, evidence: dict[str, Any]) -> tuple[Gather, Any, Options]:
     """Return the primaries, the result of Radon if it ran, and what was done."""
     rest, statics = gather, o.statics
+    surface: Any = None
     with quietly():  # Where one of these finds nothing, the settings say so.
         if o.direct_wave:
             rest = remove_direct_wave(rest, sea=sea).signal
         if o.predict:
-            surface: Any = srme(rest, sea=sea, velocity=o.velocity, bubble=o.bubble, statics=bool(o.statics))
+            surface = srme(rest, sea=sea, velocity=o.velocity, bubble=o.bubble, statics=bool(o.statics))
             o = replace(o, predict=bool(surface.noise.data.any()), **_taken(surface, "velocity", "bubble", *SPREADING))
             sea = replace(sea, **o.keywords(*SPREADING))
     if o.predict:
         rest, evidence, statics = surface.signal, {"predicted": surface.noise}, o.statics and surface.solution.statics
     if o.velocity is None and not o.corrected:
-        o = replace(o, velocity=analyse(rest, sea)[0])
+        try:
+            o = replace(o, velocity=analyse(rest, sea, predict=surface is None)[0])
+        except TooFewTraces as reason:
+            if not o.predict:
+                raise
+            if o.radon is not False:
+                warn(f"only the predicted multiples are removed, as {reason}")
+            return rest, None, replace(o, radon=False)
 
     timed = gather.with_t0(gather.t0 - (zero := sea.time_zero or 0))
     residual = ResidualMoveout.of(timed, o.velocity, o.max_stretch, sea.water_depth, sea.velocity)

@@ -13,6 +13,7 @@ from opdemult.core.line import ShotLine
 from opdemult.core.separation import Separation
 from opdemult.core.shots import Shots
 from opdemult.estimates.blend import share_of_second
+from opdemult.estimates.dips import as_midpoint
 from opdemult.estimates.velocity import estimate_velocity
 from opdemult.geometry.sea import Sea
 
@@ -62,7 +63,7 @@ class ShotByShot:
         sea = self._under(x, shot)
         try:
             with quietly():  # The line's primaries show the velocity best.
-                velocity = estimate_velocity(joined, sea=sea, predict=False)
+                velocity = estimate_velocity(as_midpoint(joined), sea=sea, predict=False)
                 alone = self.method(shot, sea=sea, velocity=velocity).signal
         except TooFewTraces:
             return 0.0, joined

@@ -13,27 +13,28 @@ def moveout_sums(
     tau: np.ndarray,
     slowness: np.ndarray,
     eta: np.ndarray,
+    sine: float,
     stretch: float,
     sums: np.ndarray,
 ) -> None:
     """Add the stack, the energy and the fold along each curve to `sums`, of shape (n_curves, 3, n_times).
 
     Times count samples of the `traces`, which start at `first` and come from `marked`. `slowness`, in those samples for
-    each unit of offset, has the shape (n_curves, n_times); a negative one gives a curve that rises with offset. Samples
-    later than ``stretch * tau`` are left out.
+    each unit of offset, has the shape (n_curves, n_times); a negative one gives a curve that rises with offset.
+    The `sine` is that of the beds' dip under a shot. Samples later than ``stretch * tau`` are left out.
     """
     zero, one, last = np.float32(0), np.float32(1), np.float32(traces.shape[1] - 2)
     index, share = np.empty(tau.size, np.uint32), np.empty(tau.size, np.float32)
     early, late = np.empty(tau.size, np.float32), np.empty(tau.size, np.float32)
     for i in range(len(traces)):
         for curve in range(len(sums)):
-            x, bend = np.float32(offset[i]), np.float32(2 * eta[curve])
+            x, bend, tilt = np.float32(offset[i]), np.float32(2 * eta[curve]), np.float32(2 * sine * offset[i])
             # Only the reads cannot be vectorised, so they have a loop to themselves.
             for j in range(tau.size):
                 lag, square = (x * slowness[curve, j]) * (x * abs(slowness[curve, j])), tau[j] * tau[j]
                 if bend:
                     lag -= bend * lag * (lag / (square + (one + bend) * lag + np.float32(1e-30)))
-                time = np.sqrt(max(square + lag, zero))
+                time = np.sqrt(max(square + lag + tilt * tau[j] * slowness[curve, j], zero))
                 is_kept = (time <= np.float32(stretch) * tau[j]) & (time >= np.float32(first))
                 position = min(time - np.float32(first) + one, last) if is_kept else zero
                 index[j], share[j] = np.int32(position), position - np.floor(position)

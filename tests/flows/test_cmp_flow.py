@@ -179,7 +179,7 @@ def test_dead_traces_and_a_spike_change_little_else():
     ("spoil", "words"),
     [
         (lambda gather: gather[:9], "at least 12 live traces"),
-        (lambda gather: gather.with_data(np.random.default_rng(0).standard_normal(gather.shape)), "no event"),
+        (lambda gather: gather.with_data(np.random.default_rng(0).standard_normal(gather.shape)), "no reflection"),
     ],
 )
 def test_a_hopeless_gather_passes_through(spoil, words):

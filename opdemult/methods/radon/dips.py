@@ -8,18 +8,12 @@ import scipy.ndimage
 from opdemult.core.amplitude import local_power
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.velocity import Velocity
+from opdemult.estimates.dips import STEEPEST
 from opdemult.operators.radon.delay import DelayRadon, ParabolicRadon
 
-STEEPEST = 0.35  # The sine of the dips that are spared, which is twenty degrees.
 BENDS = (0.0, 0.15, 0.3)  # Of the tilt. A tilted event meets the velocities of other times, which bend it.
 BETTER = 1.05  # How much more power a line must stack than any parabola nearby.
 LEAST_FOLD = 12  # Fewer traces stack by chance.
-
-
-def is_shot(gather: Gather) -> bool:
-    """Return whether the headers put all traces at one source, and at several receivers."""
-    moves = {name: bool(np.ptp(gather.headers.get(name, 0))) for name in ("sx", "sy", "gx", "gy")}
-    return (moves["gx"] or moves["gy"]) and not (moves["sx"] or moves["sy"])
 
 
 def with_dips(radon: ParabolicRadon, flat: Gather, velocity: Velocity, period: float) -> DelayRadon:

@@ -15,13 +15,14 @@ from opdemult.core.spectrum import Spectrum
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.traces import require_same_sampling
 from opdemult.core.velocity import VelocityLike
+from opdemult.estimates.dips import is_shot
 from opdemult.estimates.moveout import ResidualMoveout
 from opdemult.estimates.moveout_settings import moveout_settings
 from opdemult.geometry.sea import Sea
 from opdemult.methods.chosen import chosen
 from opdemult.methods.editing import with_trace_editing
 from opdemult.methods.radon.azimuthal import ellipses, search_for
-from opdemult.methods.radon.dips import is_shot, with_dips
+from opdemult.methods.radon.dips import with_dips
 from opdemult.methods.radon.evidence import LEAKAGE, RESIDUE, SMEAR, share_of_multiples, smear_growth, unshrunk
 from opdemult.methods.radon.fits import (
     TIED_TO_THE_AXIS,

@@ -1,5 +1,7 @@
 """Semblance over velocity and over anellipticity."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 import scipy.ndimage
 from numpy.typing import ArrayLike
@@ -72,15 +74,24 @@ def semblance(
     scan, speeds = _Scan(gather, length, max_stretch), velocity_axis(gather, velocity)
     if np.size(velocity) == 2:
         speeds = 1 / np.linspace(1 / speeds[0], 1 / speeds[-1], max(len(speeds), FEWEST_VELOCITIES))
-    values, _ = scan.semblance(speeds[:, None], _etas(checks.number("eta", eta)))
+    values = scan.semblance(speeds[:, None], _etas(checks.number("eta", eta)))[0]
     return Panel(values.astype(gather.dtype), speeds, gather.time, VELOCITY_LABEL)
 
 
-def coarse_semblance(gather: Gather, speeds: np.ndarray, period: float, max_stretch: float) -> Panel:
-    """Return `semblance` over one period, at no more times than that needs."""
+def coarse_semblances(
+    gather: Gather, speeds: np.ndarray, period: float, max_stretch: float, sines: Iterable[float] = (0.0,)
+) -> Iterator[tuple[Panel, np.ndarray]]:
+    """Yield `semblance` over one period, at no more times than that needs, and its fold, for the sine of each dip."""
     stride = max(round(period / gather.dt / TIMES_PER_PERIOD), 1)
-    values, _ = _Scan(gather, min(period, 1), max_stretch, stride).semblance(speeds[:, None], np.zeros(1))
-    return Panel(values.astype(gather.dtype), speeds, gather.time[::stride], VELOCITY_LABEL)
+    scan = _Scan(gather, min(period, 1), max_stretch, stride)
+    for sine in sines:
+        values, _, fold = scan.semblance(speeds[:, None], np.zeros(1), sine)
+        yield Panel(values.astype(gather.dtype), speeds, gather.time[::stride], VELOCITY_LABEL), fold
+
+
+def log_odds(semblance: np.ndarray, fold: np.ndarray) -> np.ndarray:
+    """Return the log of the odds that so many traces hold an event and not only noise, for which it is about one."""
+    return -np.maximum(fold - 1, 0) * np.log1p(-0.95 * semblance)  # No event is perfect.
 
 
 def eta_scan(
@@ -198,15 +209,15 @@ class _Scan:
         self.fine = marked(fine, np.repeat(gather.live, OVERSAMPLING, axis=1))
         self.least_fold = min(FEWEST_TRACES, int(gather.live.any(axis=1).sum()))
 
-    def semblance(self, velocity: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return semblance and the power of the stack, for each row of velocities, which may change with time."""
+    def semblance(self, velocity: np.ndarray, eta: np.ndarray, sine: float = 0.0) -> tuple[np.ndarray, ...]:
+        """Return semblance, the stack's power and the fold, for each row of velocities, which may change with time."""
         work = f"a scan of {len(velocity):,} velocities and {self.tau.size:,} times"
         require_memory(BYTES_PER_VALUE * len(velocity) * self.tau.size, work, "scan fewer velocities")
         slowness = np.ones_like(self.tau) / (velocity * self.step).astype(np.float32)
         etas, sums = np.ones(len(slowness)) * eta, np.zeros((len(slowness), 3, self.tau.size), np.float32)
         traces = self.fine, self.first, self.offset, self.tau
         run_in_blocks(
-            lambda a, b: moveout_sums(*traces, slowness[a:b], etas[a:b], self.stretch, sums[a:b]),
+            lambda a, b: moveout_sums(*traces, slowness[a:b], etas[a:b], sine, self.stretch, sums[a:b]),
             len(sums),
             work=10.0 * slowness.size * len(self.offset),
         )
@@ -217,7 +228,7 @@ class _Scan:
             for part in (stack**2, energy * np.maximum(fold, self.least_fold))
         )
         nearby = scipy.ndimage.maximum_filter1d(total.max(axis=0), FLOOR_GATES * self.gate)
-        return coherent / (total + FLOOR * nearby + 1e-9), stack**2
+        return coherent / (total + FLOOR * nearby + 1e-9), stack**2, fold
 
 
 def _search(
@@ -229,7 +240,7 @@ def _search(
     factors, rows = 1 + SEARCH_STEP * np.arange(-reach, reach + 1), []
     require_memory(BYTES_PER_VALUE * np.size(eta) * len(speed), f"a scan of {np.size(eta):,} etas", "scan fewer")
     for trial in _etas(eta):
-        values, power = scan.semblance(np.outer(factors, speed), trial)
+        values, power, _ = scan.semblance(np.outer(factors, speed), trial)
         best = values.argmax(axis=0), np.arange(len(speed))
         rows.append([values[best], power[best], factors[best[0]]])
     return np.stack(rows, axis=1)

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+import scipy.ndimage
+
+import opdemult as od
+from opdemult.core.errors import TooFewTraces
+from tests.helpers import ricker
+
+OFFSET, TIME = 100 + 25.0 * np.arange(80), 0.004 * np.arange(550)
+
+
+def speed(time):
+    return 1500 + 500 * (time - 0.4)
+
+
+def events(times, velocity=speed, dip=0.0, offset=OFFSET):
+    t0 = np.reshape(times, (-1, 1, 1))
+    lag, signs = offset[:, None] / velocity(t0), (-1) ** np.arange(t0.size).reshape(t0.shape)
+    return (signs * ricker(TIME - np.sqrt(t0**2 + lag**2 + 2 * t0 * lag * np.sin(np.radians(dip))))).sum(axis=0)
+
+
+def gather(data, offset=OFFSET, **headers):
+    noise = 0.005 * np.random.default_rng(0).standard_normal(data.shape)
+    return od.Gather(np.float32(data + noise), dt=0.004, offset=offset, headers=headers)
+
+
+def noise(fold):
+    samples = scipy.ndimage.gaussian_filter1d(np.random.default_rng(fold).standard_normal((fold, 1000)), 2, order=2)
+    return od.Gather(samples, dt=0.004, offset=np.linspace(50, 3000, fold))
+
+
+@pytest.mark.parametrize("fold", [12, 16, 24, 48])
+def test_noise_has_no_velocity(fold):
+    with pytest.raises(TooFewTraces, match="no reflection is coherent"):
+        od.processing.estimate_velocity(noise(fold), water_depth=0)
+
+
+@pytest.mark.parametrize("depth", [0, 300])
+def test_nothing_is_removed_by_a_velocity_that_no_event_shows(depth):
+    with pytest.warns(od.QualityWarning, match="returned as it is: no reflection is coherent"):
+        result = od.demultiple(noise(24), water_depth=depth)
+    assert not result.noise.data.any() and result.settings["velocity"] is None
+
+
+@pytest.mark.parametrize("dip", [-18, -10, 6, 15])
+def test_a_shot_over_dip_has_the_velocity_of_its_beds(dip):
+    times = np.arange(0.6, 1.9, 0.2)
+    shot = gather(3 * events(0.4) + events(times, dip=dip), sx=np.zeros(80), gx=OFFSET)
+    picks = od.processing.estimate_velocity(shot, water_depth=300, predict=False)
+    # The first event has too few traces inside the mute to tell a gentle dip from a velocity.
+    np.testing.assert_allclose(picks(times[1:]), speed(times[1:]), rtol=0.05)
+    assert od.qc.snr(shot, od.demultiple(shot, water_depth=300, predict=False).signal) > 25

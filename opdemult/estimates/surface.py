@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
+from opdemult.core.errors import quietly
 from opdemult.core.gather import Gather
 from opdemult.core.line import ShotLine
-from opdemult.core.outliers import usual_peak
+from opdemult.core.outliers import edited, usual_peak
 from opdemult.core.shots import Shots
 from opdemult.core.spectrum import Spectrum
 from opdemult.core.velocity import Velocity, VelocityField, VelocityLike, as_velocity
@@ -20,8 +21,9 @@ from opdemult.estimates.line_ends import likeness_at_ends
 from opdemult.estimates.sea import sampled, whole_sea
 from opdemult.estimates.sea_floor import estimate_water
 from opdemult.estimates.shot_statics import ShotStatics, estimate_shot_statics
-from opdemult.estimates.surface_model import SurfaceSettings
-from opdemult.estimates.trial import primaries_of, trial_bubble, trial_of_gather, trial_shots
+from opdemult.estimates.staged_match import StagedMatch, trusted_traces
+from opdemult.estimates.surface_model import SurfaceSettings, as_seen, evening, from_trial, surface_model
+from opdemult.estimates.trial import PASSES, primaries_of, trial_bubble, trial_of_gather, trial_shots
 from opdemult.estimates.velocity import pick_trend
 from opdemult.geometry.arrivals import typical_velocity
 from opdemult.geometry.choose_grid import choose_grid
@@ -30,6 +32,7 @@ from opdemult.geometry.marine_checks import warn_of_aliasing
 from opdemult.geometry.sea import Sea
 from opdemult.operators.wavefield.prediction import Terms
 from opdemult.operators.wavefield.surface import Wavelet, as_wavelet
+from opdemult.schemes.elimination import Fit, eliminate
 
 # The share of the energy that the passes work on, for a line and for a gather, which can afford more. Multiples may be
 # far stronger than the primaries, so even their faint top matters.
@@ -97,6 +100,23 @@ def surface_settings(
         picked, echoes = velocity_and_bubble(even(sample), sea, spectrum)
         s = replace(s, velocity=picked, bubble=echoes if wants_bubble else bubble)
     return s if velocity is None else replace(s, velocity=as_velocity(velocity))
+
+
+def delays_from_multiples(gather: Gather) -> np.ndarray | float:
+    """Return the delay in s of each trace under which a gather best predicts its multiples, or zero if it does not.
+
+    Smooth statics bend the arrivals from which the sea is measured, so it is worth measuring again without them.
+    """
+    try:
+        with quietly():
+            gather = edited(gather, offsets=True)
+            seen = as_seen(gather, s := surface_settings(gather, estimate_water(gather, Sea(), checked=True)))
+            model, covered = surface_model(seen, s)
+    except ValueError:  # No sea, or a gather that SRME refuses.
+        return 0.0
+    match = StagedMatch.of(seen, s, trusted_traces(seen, covered), True, None)
+    fit = eliminate(from_trial(cast(Fit, s.trial), seen, s), model, match, PASSES, even=evening(seen, s))
+    return fit.statics[1] * gather.dt if fit.statics is not None and fit.noise.any() else 0.0
 
 
 def velocity_and_bubble(sample: ShotLine, sea: Sea, spectrum: Spectrum) -> tuple[Velocity, np.ndarray]:

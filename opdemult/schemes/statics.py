@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.fft
+import scipy.signal
 
 from opdemult.operators.filters.trace_filter import TraceFilter
 from opdemult.schemes.elimination import Fit
@@ -96,8 +97,9 @@ def _step(
     events = len(rest) / misfit.block
     power = np.array([_spectrum(*each, events) for each in zip(cosines, doubt, evidence)])
     cosines = np.clip(cosines * power / (power + doubt + 1e-30), -3 * power**0.5, 3 * power**0.5)
-    cosines[:, :2] = 0  # A common error, or a tilt, cannot be told from the earth.
-    change = ((found := scipy.fft.idct(cosines, norm="ortho")) - errors).ravel()
+    # A common error, or a straight tilt, cannot be told from the earth: the prediction has it too.
+    found = scipy.signal.detrend(scipy.fft.idct(cosines, norm="ortho"))
+    change = (found - errors).ravel()
     return found if change @ normal @ change > WORTH * np.square(unflat(rest * weight)).sum() else None
 
 

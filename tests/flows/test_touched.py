@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.ndimage
+import scipy.signal
 
 import opdemult as od
 from opdemult.flows.line_gain import with_true_sizes
@@ -140,6 +141,13 @@ def test_statics_cost_little_and_stay(size):
     shifts = size * np.random.default_rng(0).standard_normal(40)
     gather, primaries = (each.with_data(late(each.data, shifts)) for each in earth()[:2])
     assert score(primaries, od.demultiple(gather).signal) > plain() - 3
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_editing_finds_statics_of_a_third_of_a_period_but_for_a_tilt(seed):
+    shifts = 0.01 * np.random.default_rng(seed).standard_normal(40)
+    edits = od.processing.edit_traces(earth()[0].with_data(late(earth()[0].data, shifts)))
+    assert scipy.signal.detrend(shifts - edits.faults["delay"]).std() < 0.0004
 
 
 def test_a_sparker_gather_is_the_same_earth():

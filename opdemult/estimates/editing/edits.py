@@ -20,6 +20,7 @@ from opdemult.estimates.editing.gain import Gain, find_gain
 from opdemult.estimates.editing.names import described, kinds
 from opdemult.estimates.editing.repairs import repaired, restored
 from opdemult.estimates.editing.search import gather_faults, line_faults
+from opdemult.estimates.surface import delays_from_multiples
 
 HEADER = "trace_faults"  # Under this name a block of shots brings its own part of the table along.
 
@@ -65,11 +66,15 @@ class Edits:
     def _has_faults(self) -> bool:
         return bool((self.faults != no_faults(1))[~self.faults["empty"]].any())
 
+    @property
+    def _has_statics(self) -> bool:
+        return isinstance(self.recorded, Gather) and self.faults["delay"].astype(bool).mean() > 0.5
+
     @cached_property
     def data(self) -> Any:
         """What methods should work on. Dead and noisy traces are not live, and the rest are without their faults."""
         data = self._each_block(_repaired) if self.changes else self.recorded
-        if isinstance(data, Gather) and self.faults["delay"].astype(bool).mean() > 0.5:
+        if self._has_statics:
             data = data.with_headers(tstat=data.headers.get("tstat", 0) - 1e3 * self.faults["delay"])
         if isinstance(data, Gather) and self.levels is not None:
             data = rescaled(data, self.levels)
@@ -164,6 +169,9 @@ def edit_traces(data: Gather | ShotLine | Shots, *, keep: ArrayLike = False, gai
     themselves are unlike. On a line, seven channels vote on each shot in the same way. A shot whose channels all
     continue those of the last has that shot's faults, and only every sixteenth of those is searched again.
 
+    Large statics bend every event alike, so they are solved for from the change of slope between one pair and the next.
+    Their smooth part looks like moveout there. At sea it is the one under which the multiples are best predicted.
+
     AGC divides by the level :math:`p = W d^2`, where :math:`W` is a running mean. Its output :math:`y` thus obeys
     :math:`p = W (y^2 p)`, and :math:`p` is the positive eigenvector. The window is the one that gives all traces one
     eigenvalue. Then, as after balancing, the traces are scaled to be equally strong along the water's hyperbolas.
@@ -194,6 +202,8 @@ def edit_traces(data: Gather | ShotLine | Shots, *, keep: ArrayLike = False, gai
     every = gather_faults(data, alone=True) if isinstance(data, Gather) else line_faults(Shots.of(data))
     if edits.levels is None and (every["hum"] | every["swell"]).mean() > 0.5:  # A steady tone looks like AGC.
         edits = replace(edits, gain=None)
+    if (edits := replace(edits, faults=np.where(keep, faults, every)))._has_statics:
+        every["delay"] += delays_from_multiples(edits.data)
     return replace(edits, faults=np.where(keep, faults, every))
 
 

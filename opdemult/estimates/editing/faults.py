@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from opdemult.estimates.editing.neighbours import AROUND, Neighbours, around, in_band
-from opdemult.estimates.shot_statics import divided_differences, white_part
-from opdemult.geometry.arrivals import PULSE
-from opdemult.operators.moveout.resampling import Resampling
+from opdemult.estimates.editing.statics import advanced, large_statics
 
 FAULTS = np.dtype(
     [*((flag, bool) for flag in ("empty", "dead", "noisy", "hum", "swell")), ("gain", "f4"), ("delay", "f4")]
@@ -40,8 +38,8 @@ def find_faults(
     samples, step = in_band(traces, period)
     everyone = Neighbours(samples, live[:, ::step], distance, period / step)
     some = _without(everyone, faults[rows], rows, step)
-    if statics and (found := _statics(some)).any():
-        faults["delay"][rows] = step * found
+    if statics and _is_ragged(some):
+        faults["delay"][rows] = step * large_statics(some)
     least = 0 if faults["delay"].any() else LATER * period
     # A bad trace spoils the links around it, so the rest are linked again once it is left out or put right.
     for turn in range(ROUNDS):
@@ -66,20 +64,8 @@ def find_faults(
     return faults
 
 
-def _statics(some: Neighbours) -> np.ndarray:
-    """Return the part of the delays that is rough along the row, where it is large. The fits find the smooth rest."""
-    rows, faults, moved = np.arange(len(some.traces)), no_faults(len(some.traces)), some
-    if np.median(np.abs(some.links.delay)) < LATER / 2 * some.period or np.median(some.links.delayed) < ALIKE:
-        return faults["delay"]
-    differences = divided_differences(1.0 * rows)
-    # The statics bend the slopes along which they are measured, less in each round.
-    for _ in range(ROUNDS):
-        steps = moved.links.delay * (np.abs(moved.links.delay) < PULSE * some.period)
-        faults["delay"] = white_part(differences, differences @ (faults["delay"] + np.r_[0, steps.cumsum()]))
-        moved = _without(some, faults, rows, 1)
-    before, after = (1 - each.links.plain.mean() for each in (some, moved))
-    # Aliased traces can be shifted to match one event each, but only true statics leave them clearly alike.
-    return faults["delay"] * (after < min(before / 2, 1 - CLEAR))
+def _is_ragged(some: Neighbours) -> bool:
+    return bool(np.median(np.abs(some.links.delay)) > LATER / 2 * some.period and np.median(some.links.delayed) > ALIKE)
 
 
 def _without(everyone: Neighbours, faults: np.ndarray, rows: np.ndarray, step: int) -> Neighbours:
@@ -88,14 +74,6 @@ def _without(everyone: Neighbours, faults: np.ndarray, rows: np.ndarray, step: i
     if (late := np.flatnonzero(faults["delay"])).size:
         traces[late], live[late] = advanced(traces[late], live[late], faults["delay"][late] / step)
     return replace(everyone, traces=traces, live=live, distance=everyone.distance[rows])
-
-
-def advanced(traces: np.ndarray, live: np.ndarray, delay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return traces, and which of their samples are live, without a delay of so many samples."""
-    position = np.arange(traces.shape[1]) + delay[:, None].astype(float)
-    nearest = np.rint(position).astype(int)
-    live = np.take_along_axis(live, nearest % traces.shape[1], axis=1) & (nearest >= 0) & (nearest < traces.shape[1])
-    return (Resampling(position, n_samples=traces.shape[1], dtype=traces.dtype) @ traces) * live, live
 
 
 def _vouched(some: Neighbours, correlation: np.ndarray) -> np.ndarray:

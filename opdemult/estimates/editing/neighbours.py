@@ -116,13 +116,18 @@ class Neighbours:
         return early + (late - early) * (np.sin(np.pi / 2 * fraction) ** 2).astype(traces.dtype)
 
     @cached_property
-    def _scan(self) -> tuple[np.ndarray, np.ndarray]:
-        """The slope in each window, in samples a unit of distance, and its coherence. No pair votes for its own."""
+    def cross_spectra(self) -> np.ndarray:
+        """Those of each pair in each window, for traces of unit power there."""
         cells = scipy.fft.rfft(self._windows(self._balanced) * self._bell)
         sizes = np.linalg.norm(cells, axis=-1, keepdims=True)
         cells /= np.maximum(sizes, SILENT * sizes.max(axis=1, keepdims=True)) + 1e-20
+        return cells[1:] * cells[:-1].conj()
+
+    @cached_property
+    def _scan(self) -> tuple[np.ndarray, np.ndarray]:
+        """The slope in each window, in samples a unit of distance, and its coherence. No pair votes for its own."""
         size, steps = 2 * FINER * self._hop, np.diff(self.distance)
-        curves = scipy.fft.irfft(cells[1:] * cells[:-1].conj(), size) * (size / 2)
+        curves = scipy.fft.irfft(self.cross_spectra, size) * (size / 2)
         usual, trials = np.quantile(np.abs(steps), 0.75) or 1.0, np.arange(-3 * size // 8, 3 * size // 8 + 1)
         lags = np.rint(np.outer(steps / usual, trials)).astype(int)
         votes = np.take_along_axis(curves, lags[:, None] % size, axis=2) * (np.abs(lags) < size // 2)[:, None]

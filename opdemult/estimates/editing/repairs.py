@@ -6,10 +6,11 @@ import numpy as np
 
 from opdemult.core.amplitude import local_power
 from opdemult.core.gather import Gather
-from opdemult.estimates.editing.faults import FEWEST, advanced
+from opdemult.estimates.editing.faults import FEWEST
 from opdemult.estimates.editing.hum import find_hum
 from opdemult.estimates.editing.neighbours import Neighbours, in_band
 from opdemult.estimates.editing.search import side_by_side, swell_of
+from opdemult.estimates.editing.statics import advanced
 from opdemult.estimates.near_traces import reflection_period
 
 

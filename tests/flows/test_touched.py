@@ -8,6 +8,7 @@ import scipy.signal
 import opdemult as od
 from opdemult.flows.line_gain import with_true_sizes
 from opdemult.processing.gain import running_level
+from tests.benchmarks.random_records import random_line
 from tests.flows.test_cmp_flow import DEPTH, OFFSET, earth, result, score
 from tests.helpers import ricker, snr
 
@@ -41,6 +42,24 @@ def test_balanced_traces_cost_little(start):
     gather, primaries, _ = earth()
     gain = 1 / gather.data[:, start:].std(axis=1, keepdims=True)
     assert score(primaries, od.demultiple(gather * gain).signal / gain) > plain() - 4
+
+
+@pytest.mark.parametrize("window", [np.s_[130:], np.s_[170:330]], ids=str)
+@pytest.mark.parametrize("size", [np.std, lambda part, axis: np.abs(part).mean(axis)])
+def test_traces_that_were_balanced_in_a_window_get_their_sizes_back(size, window):
+    gather = earth()[0]
+    edits = od.processing.edit_traces(gather / size(gather.data[:, window], axis=1)[:, None])
+    assert (
+        str(edits) == "balanced traces" and np.log(edits.data.data.std(axis=1) / gather.data.std(axis=1)).std() < 0.15
+    )
+
+
+def test_balancing_leaves_no_print_of_the_structure_on_a_line():
+    line = random_line("shelf", 1002, n_shots=24, n_channels=16).data
+    edits = od.processing.edit_traces(line / line.data.std(axis=-1, keepdims=True))
+    error = np.log(edits.data.data.std(axis=-1) / line.data.std(axis=-1))
+    error -= error.mean(axis=0)
+    assert (error - error.mean(axis=1, keepdims=True)).std() < 0.06
 
 
 def noisy():
@@ -117,6 +136,24 @@ def test_agc_that_cannot_be_undone_allows_no_prediction():
         with pytest.raises(ValueError, match="have had AGC"):
             method(even)
     assert od.demultiple(even, predict=False).noise.data.any()
+
+
+@pytest.mark.parametrize("band", [(5, 70), (15, 35)])
+def test_agc_that_was_filtered_afterwards_allows_no_prediction(band):
+    even = noisy() / np.float32(LEVELS["RMS"](noisy()))
+    with pytest.raises(ValueError, match="have had AGC"):
+        od.srme(od.processing.bandpass(even, band=band))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_clipped_records_and_evenly_filled_models_show_no_gain(seed):
+    rng, gather = np.random.default_rng(seed), earth()[0]
+    top = np.quantile(np.abs(gather.data), 0.99 - 0.02 * seed)
+    made = [od.synthetic.Event(time, moveout=0.2 * rng.integers(2)) for time in rng.uniform(0.3, 1.7, 40)]
+    model = od.synthetic.event_gather(made, OFFSET, n_samples=450, dt=0.004)
+    model = model + 0.05 * model.data.std() * rng.standard_normal(model.shape, "f4")
+    for each in gather.with_data(gather.data.clip(-top, top)), model:
+        assert od.processing.edit_traces(each).gain is None
 
 
 def test_other_data_show_no_gain():

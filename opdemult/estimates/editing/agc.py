@@ -19,6 +19,7 @@ VOTERS, SAMPLED = 24, 6  # The traces that show whether there was AGC, and those
 TRIED = 24  # The likeliest of those trials, around which every size is tried.
 # Scatters of the eigenvalue, times the root of the window's samples. White noise has about twice the first.
 CHANCE, NEARLY = 0.3, 0.02
+PEAK = 2.0  # Under its own window, AGC leaves no level so far above the usual. Equal events in noise do.
 EXACT = 2e-5  # Samples of 16 bits scatter the eigenvalue by less, and a window that is one sample off by more.
 
 
@@ -63,9 +64,14 @@ class Window:
 def least_scatter(traces: np.ndarray) -> float:
     """Return how nearly traces that lie side by side have one eigenvalue under some window, as `CHANCE` counts it."""
     sizes = [size for size in _sizes(traces) if size >= 4 * SHORTEST]  # Shorter ones scatter little in any case.
-    rough = [_scatter(traces, Window(size, norm), 8, count=VOTERS) for size in sizes for norm in (1, 2)]
-    # Traces that are all alike have one eigenvalue under any window.
-    return min(rough) if rough and min(rough) < max(rough) / 2 else np.inf
+    windows = [Window(size, norm, edge="reflect") for size in sizes for norm in (1, 2)]
+    rough = [_scatter(traces, replace(window, edge="constant"), 8, count=VOTERS) for window in windows]
+    if not rough or min(rough) > max(rough) / 2:  # Traces that are all alike have one eigenvalue under any window.
+        return np.inf
+    best = windows[int(np.argmin(rough))]
+    level = best.mean(np.abs(traces / np.abs(traces).max(), dtype=float) ** best.norm)[traces != 0]
+    usual, high = np.quantile(level, (0.5, 0.95)).clip(0) ** (1 / best.norm)
+    return min(rough) if high < PEAK * usual else np.inf
 
 
 def exact_window(traces: np.ndarray, live: np.ndarray) -> Window | None:

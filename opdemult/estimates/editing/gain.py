@@ -1,29 +1,28 @@
 """Gains that were computed from the traces themselves: AGC and balancing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from opdemult.core.amplitude import local_power
-from opdemult.core.gather import Gather
-from opdemult.core.outliers import trace_peaks
+from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.shots import Shots
 from opdemult.core.spectrum import dominant_period
 from opdemult.estimates.correction import is_corrected
 from opdemult.estimates.editing.agc import CHANCE, Window, exact_window, least_scatter
-from opdemult.estimates.editing.neighbours import in_band
+from opdemult.estimates.editing.balance import are_balanced, magnitudes, true_sizes
+from opdemult.estimates.editing.neighbours import Neighbours, in_band
 from opdemult.estimates.editing.search import side_by_side
 from opdemult.estimates.near_traces import reflection_period
-from opdemult.geometry.sea import WATER_VELOCITY
 
 FEWEST = 12  # Fewer traces may be alike by chance.
-EQUAL = 1e-3  # Balanced traces differ by less in size, even in 16 bits.
-SILENT = 1e-10  # Of the peak power
-FILLED = 0.005  # After AGC, the usual sample has a larger share of the peak.
+FILLED, FULL = 0.005, 0.04  # After AGC, the usual sample has a larger share of the peak, and with noise a far larger.
 NOISE = 3.0  # Equal events in noise have equal eigenvalues too, but scatter by over so many times that share.
 PARTS, LEVEL = 4, 0.55  # After AGC, so many parts of each trace usually differ by less in logarithmic size.
+RAISED = 3.0  # Over the unshared power at later times. Steady noise before the first arrival has twice that.
+SHOTS = 24  # They show how a line's traces change in size along the cable.
 
 
 @dataclass(frozen=True)
@@ -38,15 +37,13 @@ class Gain:
         """Whether the true amplitudes cannot be had."""
         return self.is_agc and self.window is None
 
-    def levels(self, data: Any, period: float) -> Any:
-        """Return a gather or a line of what its samples were divided by. `period` is in samples."""
+    def levels(self, data: Any, sizes: Callable[[Gather], np.ndarray]) -> Any:
+        """Return a gather or a line of what its samples were divided by, if they should have such `sizes`."""
         traces, live = (each.reshape(-1, data.n_samples) for each in (data.recorded.data, data.live))
         levels = np.ones(traces.shape) if self.window is None else self.window.levels(traces, live)[0]
         plain = data.with_data(data.recorded.data * (levels := levels.reshape(data.shape)))
-        sizes = (
-            _sizes(plain, period) if isinstance(data, Gather) else np.array([_sizes(shot, period) for shot in plain])
-        )
-        return data.with_data((levels / sizes[..., None]).astype(data.dtype), live=True)
+        found = sizes(plain) if isinstance(data, Gather) else np.array([sizes(shot) for shot in plain])
+        return data.with_data((levels / found[..., None]).astype(data.dtype), live=True)
 
     def __str__(self) -> str:
         if self.window is None:
@@ -59,23 +56,31 @@ def find_gain(data: Gather | Shots) -> tuple[Gain | None, Any]:
     gather = data if isinstance(data, Gather) else data.sample(1)[0]
     rows, offset = side_by_side(gather)
     rows = rows[gather.recorded.data[rows].any(axis=1)]
-    if rows.size < FEWEST:
+    if rows.size < FEWEST or (gain := _gain_of(gather := gather.with_offset(offset)[rows])) is None:
         return None, None
-    traces, live = gather.recorded.data[rows], gather.live[rows]
-    # A model of a few events in silence has equal traces without any gain.
-    usual = np.median(np.abs(traces[:, ::7][live[:, ::7]])) / np.abs(traces).max() if live[:, ::7].any() else 0
-    scatter = least_scatter(traces) if usual > FILLED and _is_level(traces, live) else np.inf
-    # The true window proves itself, so less evidence warrants a search than a refusal.
-    window = exact_window(traces, live) if scatter < 2 * CHANCE else None
-    if (gain := Gain(bool(window) or scatter < min(CHANCE, NOISE * usual), window)).is_lost:
-        return gain, None
-    if not (window or (usual**2 > SILENT and _are_balanced(traces, live))):
-        return None, None
-    period = reflection_period([gather.with_offset(offset)]) / gather.dt
+    if gain.is_lost:
+        return None if _is_corrected(gather) else gain, None
+    period = reflection_period([gather]) / gather.dt
     if isinstance(data, Gather):
-        levels = gain.levels(data, period)
+        levels = gain.levels(data, partial(true_sizes, period=period))
         return (None, None) if _is_corrected(data * levels.data) else (gain, levels)
-    return gain, data.map(partial(gain.levels, period=period), label="gain")
+    # Structure changes the late multiples more than the whole trace, so they show only the usual change with offset.
+    sample = data.sample(SHOTS)
+    even = sample * gain.levels(sample, partial(magnitudes, period=period)).data
+    sizes = np.ma.masked_array([true_sizes(shot, period) for shot in even], ~even.data.any(axis=-1))
+    along = np.exp(np.ma.log(sizes).mean(axis=0).filled(np.log(np.ma.median(sizes))))
+    return gain, data.map(partial(gain.levels, sizes=partial(magnitudes, period=period, times=along)), label="gain")
+
+
+def _gain_of(gather: Gather) -> Gain | None:
+    traces, live = gather.recorded.data, gather.live
+    usual = np.median(np.abs(traces[:, ::7][live[:, ::7]])) / np.abs(traces).max() if live[:, ::7].any() else 0
+    if usual > FILLED and _is_level(traces, live):
+        # The true window proves itself, so less evidence warrants a search than a refusal.
+        window = exact_window(traces, live) if (scatter := least_scatter(traces)) < 2 * CHANCE else None
+        if window or scatter < min(CHANCE, NOISE * usual) or (usual > FULL and _has_raised_noise(gather)):
+            return Gain(True, window)
+    return Gain() if are_balanced(traces, live) else None
 
 
 def _is_level(traces: np.ndarray, live: np.ndarray) -> bool:
@@ -85,37 +90,21 @@ def _is_level(traces: np.ndarray, live: np.ndarray) -> bool:
     return bool(np.median(np.abs(parts - np.median(parts))) < LEVEL)
 
 
-def _are_balanced(traces: np.ndarray, live: np.ndarray) -> bool:
-    size, count = np.abs(traces / np.abs(traces).max()), live.sum(axis=1)
-    peak, total, energy = size.max(axis=1), size.sum(axis=1), (size**2).sum(axis=1)
-    is_model = _are_equal(energy / total**2, 10)  # Traces that are alike in every measure need no balancing for it.
-    return not is_model and any(map(_are_equal, (peak, total, energy, total / count, energy / count)))
+def _has_raised_noise(gather: Gather) -> bool:
+    """Return whether the far traces start with more noise than they have later, which no filter hides."""
+    period, far = reflection_period([gather]) / gather.dt, gather[gather.n_traces // 2 :]
+    if gather.n_samples < 24 * period:
+        return False
+    banded, step = in_band(far.recorded.data, period)
+    some = Neighbours(banded, far.live[:, ::step], np.abs(require_offsets(far)), period / step)
+    power = np.exp(2 * np.nan_to_num(some.levels[1:, 1:-2], nan=-np.inf))
+    if not np.median(power[:, 0]) > np.median(power) / 2 / RAISED or np.median(some.coherence[:, 1]) > 0.25:
+        return False
+    noise = np.median(power * (1 - some.coherence[:, 1:-2]) / 2, axis=0)  # The rest is what neighbours share.
+    return bool(np.median(power[:, 0]) > RAISED * np.quantile(noise[noise > 0], 0.25))
 
 
 def _is_corrected(gather: Gather) -> bool:
     """Return whether a gather has had normal moveout. Nothing is then predicted, so its gain does no harm."""
     has_moveout = gather.offset is not None and np.ptp(gather.offset)
     return bool(has_moveout and is_corrected(gather, dominant_period(gather.data, gather.dt)))
-
-
-def _are_equal(sizes: np.ndarray, slack: float = 1) -> bool:
-    return bool(np.quantile(np.abs(sizes / np.median(sizes) - 1), 0.75) < slack * EQUAL)
-
-
-def _sizes(gather: Gather, period: float) -> np.ndarray:
-    """Return each trace's size along the water's hyperbolas, on which true amplitudes hardly change with offset."""
-    sizes, distance = trace_peaks(gather.data), np.zeros(gather.n_traces) if gather.offset is None else gather.offset
-    rows = np.flatnonzero(sizes)[np.argsort(np.abs(distance[sizes > 0]), kind="stable")]
-    if not rows.size:
-        return sizes + 1
-    banded, step = in_band(gather.data[rows] / sizes[rows, None], period)
-    power, live, time = local_power(banded, [1.5 * period / step]), gather.live[rows, ::step], gather.time[::step]
-    energy = power[0].cumsum()
-    vertical = time[energy >= energy[-1] / 2]  # From the strongest arrival on
-    place = np.searchsorted(time, np.hypot(vertical, distance[rows, None] / WATER_VELOCITY))
-    level = np.ma.masked_array(np.log(power + SILENT * power.max()) / 2, ~live)
-    level = np.ma.masked_where(place == time.size, np.take_along_axis(level, np.minimum(place, time.size - 1), 1))
-    # Far traces have fewer of those times, so each is compared with the one before it.
-    steps = np.r_[0, np.diff(level, axis=0).mean(axis=1).filled(0).cumsum()]
-    sizes[rows] *= np.exp(steps + np.ma.filled((level - steps[:, None]).mean(axis=0).mean(), 0))
-    return np.where(sizes > 0, sizes, 1)

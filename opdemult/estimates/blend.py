@@ -18,7 +18,9 @@ def share_of_second(first: Gather, second: Gather, velocity: Velocity, start: fl
     scale = np.abs(first.data).max() or 1
     misfit = flat_misfit(first, velocity, dominant_period(first.data, first.dt), 2, start=start)
     tables = np.stack([misfit.sampled(each.data / scale) for each in (first, second)], axis=-1)
-    left = misfit.weighted(tables, misfit.live)
-    one, other = misfit.weighted(tables, misfit.weight(misfit.power(left[..., 0]) + misfit.power(left[..., 1]))).T
-    best = np.vdot(one, one - other) / (np.vdot(one - other, one - other) or np.inf)
+    left, best = misfit.weighted(tables, misfit.live), 0.0
+    # The weights start from the first alone, so that the second pays in full for what it spoils.
+    for _ in range(2):
+        one, other = misfit.weighted(tables, misfit.weight(misfit.power(left @ [1 - best, best]))).T
+        best = np.clip(np.vdot(one, one - other) / (np.vdot(one - other, one - other) or np.inf), 0, 1)
     return float(np.clip((best - DOUBT) / (1 - 2 * DOUBT), 0, 1))

@@ -37,7 +37,7 @@ PLAIN_PASSES = (2, 1)
 INVERSE, REFINEMENT = 0.5, 0.75
 # Of flat events, in the fit of the inverse. At full weight, each pass would draw it further onto a primary that lies
 # beside the first multiple.
-FLAT_WEIGHT = 0.25
+FLAT_WEIGHT = 0.3
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from opdemult.core.spectrum import Spectrum
 from opdemult.core.velocity import Velocity, VelocityField, VelocityLike, as_velocity
 from opdemult.estimates.bubble import checked_bubble, estimate_bubble
 from opdemult.estimates.dips import as_midpoint
-from opdemult.estimates.line_ends import likeness_at_ends
+from opdemult.estimates.lateral_likeness import likeness_at_ends
 from opdemult.estimates.sea import sampled, whole_sea
 from opdemult.estimates.sea_floor import estimate_water
 from opdemult.estimates.shot_statics import ShotStatics, estimate_shot_statics

@@ -99,7 +99,7 @@ def demultiple(
     predict : bool or {"srme", "water-layer", "flat-earth", "joint"}, optional
         Subtract a prediction of the surface multiples first. By default wherever there is a sea floor. The names are
         the methods for a line. ``"flat-earth"`` is SRME on each shot alone, and ``"joint"`` is the mean of that and the
-        line's SRME which leaves the least on each shot. A line gets it where a few shots show flat beds.
+        line's SRME which leaves the least on each shot. A line gets it where it pays on a few shots.
     statics : bool, optional
         Allow for an error in each trace's timing and gain. They stay in the signal. By default unless `azimuthal`.
     bubble : array_like, optional

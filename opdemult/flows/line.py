@@ -14,6 +14,8 @@ from opdemult.core.outliers import far_offset
 from opdemult.core.separation import Separation
 from opdemult.core.shots import Shots
 from opdemult.estimates.editing.edits import Edits, edit_traces
+from opdemult.estimates.lateral_likeness import flatness
+from opdemult.estimates.near_traces import reflection_period
 from opdemult.estimates.sea import sampled, trial_line, whole_sea, with_direct_wave
 from opdemult.estimates.sea_floor import depth_along, depth_by_cdp, estimate_water
 from opdemult.estimates.shares import shares_of_steps, with_water_terms
@@ -22,7 +24,7 @@ from opdemult.estimates.velocity import estimate_velocity
 from opdemult.flows.gather import LEAST_FOLD
 from opdemult.flows.line_gain import with_true_sizes
 from opdemult.flows.line_inputs import binned, require_line
-from opdemult.flows.line_prediction import FLAT, ShotByShot
+from opdemult.flows.line_prediction import ShotByShot
 from opdemult.flows.line_radon import WORTH, Moveout
 from opdemult.flows.offsets import with_true_offsets
 from opdemult.flows.options import Options
@@ -188,7 +190,7 @@ def _predict(run: LineRun, sea: Sea) -> Sea:
         run.trial = None if alone else (trial_line(line, sea, sample, spectrum), sea, spectrum)
         share = 0.0 if name == "srme" else each.share(line, steps["SRME"])
         reason = f"a shot alone, as if over flat beds, earns a share of {share:.0%} beside the sum over the line"
-        if run.choose("predict", "joint" if share > FLAT else "srme", reason) == "joint":
+        if run.choose("predict", "joint" if share > WORTH else "srme", reason) == "joint":
             steps["Flat earth"], run.flat_share = each.blended(line, steps["SRME"]), share
     if all(np.array_equal(each.sample(DESIGN_SHOTS).data, line.sample(DESIGN_SHOTS).data) for each in steps.values()):
         run.choose("predict", False, "the prediction explained nothing")
@@ -222,16 +224,17 @@ def _radon(run: LineRun, sea: Sea, by_cdp: bool) -> None:
         return
     bubble = run.bubble if o.bubble is None else o.bubble
     o = replace(o, bubble=bubble, reference_offset=o.reference_offset or far_offset(shots.offset))
-    radon = Moveout.of(o, depth_by_cdp(shots, sea), is_flat=run.flat_share > FLAT)
+    # The beds are as good as flat where shots are alike, or where a shot alone predicts its multiples best.
+    alike = flatness(run.conditioned, reflection_period([*run.conditioned.sample(3)])) if o.predict and by_cdp else 0.0
+    radon = Moveout.of(o, depth_by_cdp(shots, sea), flatness=(flat := max(alike, run.flat_share)))
     if not o.predict:
         run.choose("radon", True, "nothing else removes multiples")
     elif not by_cdp:
         run.choose("radon", False, "the fold is too low, and on a shot a dip would pass for moveout")
-    elif radon.is_flat:
-        run.choose("radon", True, "the beds are flat, so slow events are multiples")
     elif o.radon is None:
         taken = radon.most_taken(shots, run.conditioned, sea)
-        run.choose("radon", taken > WORTH, f"on trial CMPs it takes up to {taken:.0%} of what does not stack")
+        reason = f"on trial CMPs it takes up to {taken:.0%} of what does not stack, at a flatness of {flat:.0%}"
+        run.choose("radon", taken > WORTH * (1 - flat), reason)
     if run.done.radon:
         run.steps["Radon"] = shots.map_gathers(radon, run.conditioned, by="cdp" if by_cdp else "shot", label="Radon")
 

@@ -15,10 +15,10 @@ from opdemult.core.shots import Shots
 from opdemult.estimates.blend import share_of_second
 from opdemult.estimates.dips import as_midpoint
 from opdemult.estimates.velocity import estimate_velocity
+from opdemult.flows.line_radon import WORTH
 from opdemult.geometry.sea import Sea
 
-FLAT = 0.5  # The beds count as flat where a shot alone earns the larger share.
-TRIALS, BLOCK = 3, 4  # The shots that show whether the beds are flat, and those in one task.
+TRIALS, BLOCK = 3, 4  # The shots that show whether it pays, and those in one task.
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class ShotByShot:
         data, other, shares = line.sample(TRIALS), joined.sample(TRIALS), np.zeros(0)
         for shot in zip(data.source_x, data, other):
             shares = np.append(shares, self._tried(*shot)[0])
-            if 2 * max(np.sum(shares > FLAT), np.sum(shares <= FLAT)) > TRIALS:  # The rest cannot outvote these.
+            if 2 * max(np.sum(shares > WORTH), np.sum(shares <= WORTH)) > TRIALS:  # The rest cannot outvote these.
                 break
         return float(np.median(shares))
 

@@ -16,33 +16,34 @@ from opdemult.estimates.velocity import locations
 from opdemult.flows.gather import demultiple_gather
 from opdemult.flows.options import Options
 from opdemult.geometry.sea import Sea
+from opdemult.methods.radon.evidence import LEAKAGE, RESIDUE
 
 # Internal multiples and the moveout of structure put more of the primaries' power past the cut, and a line's
 # prediction, which follows the structure, leaves less of the multiples' than a gather's.
-UNDER_STRUCTURE = {"leakage": 0.12, "residue": 3e-4}
-WORTH = 0.2  # Of the energy that does not stack. Taking less cannot gain 1 dB, and costs more than all other steps.
+EVIDENCE = {"leakage": (0.12, LEAKAGE), "residue": (3e-4, RESIDUE)}  # Under structure, and over flat beds
+WORTH = 0.2  # A step with a smaller share of what is left cannot gain 1 dB, and costs more than all the others.
 DONE = "corrected", "edit", "swell", "direct_wave", "debubble", "deghost", "predict"
 
 
 @dataclass(frozen=True)
 class Moveout:
-    """The last step of `demultiple` for one CMP of a line. Over flat beds it treats the CMP as if it were alone."""
+    """The last step of `demultiple` for one CMP of a line. At a `flatness` of one, the CMP is as if alone."""
 
     options: Options
-    is_flat: bool
+    flatness: float
 
     @classmethod
-    def of(cls, done: Options, depths: dict[int, float], *, is_flat: bool) -> "Moveout":
+    def of(cls, done: Options, depths: dict[int, float], *, flatness: float) -> "Moveout":
         """Take what the line's earlier steps have `done`, and the depth under some of its CMPs."""
         known: dict[str, Any] = dict.fromkeys(DONE, False) | {"water_depth": depths}
-        known |= {"statics": False} if done.predict and done.statics is None and not is_flat else {}
-        return cls(replace(done, **known), is_flat)
+        known |= {"statics": False} if done.predict and done.statics is None and flatness < 0.5 else {}
+        return cls(replace(done, **known), flatness)
 
     def __call__(self, gather: Gather, before: Gather) -> Separation:
         """Remove slow events from a gather, which is also given as it was `before` the prediction."""
         if np.array_equal(before.data, gather.data):
             return demultiple_gather(gather, self.options)
-        evidence = {} if self.is_flat else UNDER_STRUCTURE
+        evidence = {name: float(first * (last / first) ** self.flatness) for name, (first, last) in EVIDENCE.items()}
         return demultiple_gather(gather, self.options, predicted=before - gather, **evidence)
 
     def most_taken(self, line: Shots, before: Shots, sea: Sea) -> float:

@@ -11,7 +11,7 @@ import opdemult as od
 from opdemult.cli import main
 from opdemult.core.errors import warn
 from opdemult.flows import line as line_flow
-from opdemult.flows.line import FLAT
+from opdemult.flows.line import WORTH
 from opdemult.geometry.choose_grid import too_few_shots
 from tests.helpers import snr
 
@@ -58,7 +58,7 @@ def test_a_raw_line_loses_its_multiples_and_says_why():
     assert snr(raw().line.data, (result.signal + result.noise).data) > 100
     name, share = re.match(r"(\w+), as a shot alone, .* a share of (\d+)%", result.reasons["predict"]).groups()
     assert name == result.settings["predict"]
-    assert int(share) >= 100 * FLAT if (is_blended := name == "joint") else int(share) <= 100 * FLAT
+    assert int(share) >= 100 * WORTH if (is_blended := name == "joint") else int(share) <= 100 * WORTH
     assert list(result.steps) == ["Input", "Edited", "No swell", "No direct wave", "SRME"] + ["Flat earth"] * is_blended
     assert "radon" not in result.reasons  # That was the user's choice.
     time = np.array([0.3, 0.5, 0.7])

@@ -8,6 +8,7 @@ import pytest
 import opdemult as od
 from opdemult.core.spectrum import Spectrum
 from opdemult.estimates.blend import share_of_second
+from opdemult.estimates.lateral_likeness import flatness
 from opdemult.estimates.peg_leg_floor import floor_from_peg_legs
 from opdemult.flows.line_radon import WORTH, Moveout
 from opdemult.flows.options import Options
@@ -49,6 +50,19 @@ def test_the_better_of_two_estimates_earns_the_share():
     assert share_of_second(bad, over, velocity, 0.4) == pytest.approx(0.5, abs=0.15)
 
 
+def test_flatness_falls_steadily_with_the_dip():
+    shot, rng = flat()[0].data[0], np.random.default_rng(0)
+    spectra, frequency = np.fft.rfft(shot, 260), np.fft.rfftfreq(260, 0.008)
+
+    def measured(slope):
+        delay = slope * SHOTS + 0.001 * rng.standard_normal(SHOTS.size)  # No gun fires on time.
+        samples = np.fft.irfft(spectra * np.exp(-2j * np.pi * frequency * delay[:, None, None]))[..., :130]
+        return flatness(od.Shots(flat()[0].with_data(samples)), 1 / 14)
+
+    level, gentle, dipping, steep = map(measured, (0, 2e-5, 4e-5, 2e-4))
+    assert level > 0.95 > gentle > dipping > 0.05 > steep
+
+
 def test_peg_legs_straighten_a_floor_that_lies_in_the_gap():
     shots = 15.0 * np.arange(70)
     made = od.synthetic.dipping_floor_line(
@@ -70,6 +84,6 @@ def test_radon_is_worth_its_time_only_where_a_prediction_has_left_multiples():
         return od.Shots(od.ShotLine(data, dt=gather.dt, source_x=shots, receiver_x=shots[:, None] - offset))
 
     done = Options(velocity=velocity, predict="srme", bubble=[1], water_velocity=1500, time_zero=0)
-    radon = Moveout.of(done, {1: 300.0}, is_flat=False)
+    radon = Moveout.of(done, {1: 300.0}, flatness=0)
     good, poor = (radon.most_taken(line(left), line(1), od.Sea(300, 1500, 0)) for left in (0.01, 0.7))
     assert good < WORTH < poor

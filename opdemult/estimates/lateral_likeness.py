@@ -1,4 +1,4 @@
-"""How far beyond its ends a line can stand for the earth."""
+"""How far along a line the earth stays alike, and so how flat its beds are."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from opdemult.core.amplitude import local_power
 from opdemult.core.line import ShotLine
 from opdemult.core.shots import Shots
 
-CHANNELS, DISTANCES = 8, 10
+CHANNELS, DISTANCES, PLACES = 8, 10, 4
 BALANCE = 6.0  # The periods over which traces are balanced, so that all reflectors count.
 
 
@@ -20,6 +20,15 @@ def likeness_at_ends(shots: Shots, even: Callable[[ShotLine], ShotLine], period:
     """
     order = np.argsort(shots.source_x, kind="stable")
     return _length(shots, even, order, period), _length(shots, even, order[::-1], period)
+
+
+def flatness(shots: Shots, period: float) -> float:
+    """Return the mean likeness, from 0 to 1, of near traces that lie half a cable apart, as a multiple's legs do."""
+    order, reach = np.argsort(shots.source_x, kind="stable"), np.abs(shots.offset).max()
+    last = np.searchsorted(shots.source_x[order], shots.source_x.max() - reach / 2)
+    starts = np.unique(np.linspace(0, last, PLACES).astype(int))
+    lengths = np.array([_length(shots, lambda line: line, order[start:], period) for start in starts])
+    return float(np.exp(-((reach / 2 / lengths.clip(reach / 20)) ** 2)).mean())
 
 
 def _length(shots: Shots, even: Callable[[ShotLine], ShotLine], order: np.ndarray, period: float) -> float:

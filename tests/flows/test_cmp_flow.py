@@ -317,7 +317,9 @@ def test_what_the_prediction_leaves_gets_no_finer_a_panel_than_the_gather():
     assert len(both.data) < 1.2 * len(alone.data)
 
 
-@pytest.mark.parametrize(("water", "seed"), [("shelf", 1004), ("shelf", 1017), ("shallow", 1004)])
+@pytest.mark.parametrize(
+    ("water", "seed"), [("shallow", 1004), *(("shelf", seed) for seed in (1002, 1004, 1017, 1027, 1038))]
+)
 def test_wide_angle_primaries_pass_neither_for_slow_multiples_nor_for_reverberations(water, seed):
     record = random_gather(water, seed).without_multiples()
     with quietly():  # With no multiples, a hidden floor has no echo to show it.

@@ -18,7 +18,8 @@ LEAKAGE = 0.03  # The share of the primaries' power that parabolas may smear pas
 SMEAR = {"sparse-frequency": 0.1, "least-squares": 0.12, "lambda-f": 0.015}
 SHRUNK = 0.3  # The most that a sparse fit is taken to have withheld from an event, as a share of what it fitted.
 RESIDUE = 10.0  # What a prediction leaves may have so many times the power of what it took.
-TRAILING = 2.0  # Multiples among wide-angle primaries have up to so many times the power of those that follow.
+FILLED = 0.3  # The least share of a gather that multiples fill, once they have begun.
+WIDE = 1.3  # Angles are wide until so many times the time at which the slowest waves can cross the offset.
 
 
 def share_of_multiples(
@@ -51,8 +52,10 @@ def share_of_multiples(
     share = finely(1 - np.broadcast_to(leakage, n)[::step] * power(gather.data - slow) / found)
     if nmo is not None:
         below, is_wide = _below_crossings(nmo, period)
-        # At wide angles the shallow primaries are overtaken in any earth. Multiples there would trail on behind them.
-        share *= np.maximum(below, finely(TRAILING * power(slow * below) / found)) if is_wide else below
+        # At wide angles shallow primaries are slow and strong too. Multiples there would also fill the narrow angles.
+        narrow = below * _narrow_angles(nmo, period)
+        filled = np.vdot(share, seen := narrow * (slow != 0)) / (seen.sum() or 1)
+        share *= (narrow + (1 - narrow) * min(filled / FILLED, 1) ** 2) * (1 if is_wide else below)
     return share if predicted is None else np.maximum(share, finely(residue * power(predicted.data) / found))
 
 
@@ -63,6 +66,12 @@ def smear_growth(cut: np.ndarray, period: float) -> np.ndarray:
     """
     resolved = min(cut[np.isfinite(cut)].max(initial=0), CUT_PERIODS[0] * period)
     return np.clip(resolved / np.maximum(cut, 1e-30), 1, 3) ** 2
+
+
+def _narrow_angles(nmo: NormalMoveout, period: float) -> np.ndarray:
+    time = nmo.t0 + nmo.dt * np.arange(nmo.dims[1])
+    last = WIDE * np.abs(nmo.offset) / nmo.velocity(time).min()
+    return ramp(((time - last[:, None]) / period - PULSE).astype(nmo.dtype), PULSE)
 
 
 def _below_crossings(nmo: NormalMoveout, period: float) -> tuple[np.ndarray, bool]:

@@ -93,7 +93,7 @@ def radon_interpolate(
     own = require_offsets(gather, min_traces=MIN_TRACES)
     wanted = own if offset is None else checks.vector("offset", offset)
     if (moveout is None) == (transform is None):
-        raise ValueError("give one of moveout (--moveout), for parabolas, and transform, a function of the offsets")
+        raise ValueError("give either moveout (--moveout), for parabolas, or transform, a function of the offsets")
     if transform is not None and (isinstance(transform, RadonOperator) or not callable(transform)):
         raise TypeError("transform must be a function that builds an operator from offsets: lambda x: Radon(x, ...)")
     fit, velocity = fit_named(method, solver), None if velocity is None else as_velocity(velocity, gather)

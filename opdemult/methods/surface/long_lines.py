@@ -126,7 +126,7 @@ def _noise(
     seen, *first = (block.with_t0(block.t0 - (s.sea.time_zero or 0)) for block in blocks)
     wanted, near = shots_near(seen, own, aperture)
     fit = passes.run(seen[near], s, first[0][near] if first else None, seen, filters)
-    local = passes.locally(seen[near], s, fit)
+    fit, local = passes.finished(seen[near], s, fit)
     noise = fit.noise if local is None else local.noise.data
     kept = slice(start := wanted[near].argmax(), start + wanted.sum())  # A mask would copy them.
     return blocks[0][own].with_data(noise[kept], live=sound_samples(seen[near], s, noise, kept))

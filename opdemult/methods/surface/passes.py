@@ -12,7 +12,7 @@ from opdemult.core.errors import quietly
 from opdemult.core.gather import Gather
 from opdemult.core.separation import Separation
 from opdemult.estimates.misfits import filter_misfit, flat_events
-from opdemult.estimates.staged_match import WELL_TIMED, StagedMatch, trusted_traces
+from opdemult.estimates.staged_match import PLAIN, WELL_TIMED, StagedMatch, trusted_traces
 from opdemult.estimates.surface_model import (
     SurfaceSettings,
     evening,
@@ -29,6 +29,9 @@ from opdemult.schemes.elimination import Fit, Model, eliminate, match_known
 from opdemult.schemes.matching import Solver
 
 CORRECTION = 0.4  # The periods of a filter that corrects only the size and the phase.
+# Of the data's energy. A bubble or cyclic beds let a prediction explain so much of the primaries. That would gain next
+# to nothing, while at wide angles, where no filter is fitted, the same prediction is strong.
+SLIGHT = 0.02
 Subtract = Callable[[Any, Any], Separation]
 
 
@@ -95,33 +98,41 @@ class Passes:
         passes, tolerance = (len(filters), 0.0) if filters else (self.passes - len(start.filters), self.tolerance)
         return eliminate(start, model, match, passes, tolerance, self.progress, even)
 
-    def locally(self, data: Any, s: SurfaceSettings, fit: Fit) -> Separation | None:
-        """Return the noise after local corrections, unless none are asked for or none is significant."""
+    def finished(self, data: Any, s: SurfaceSettings, fit: Fit) -> tuple[Fit, Separation | None]:
+        """Return the fit if it is worth subtracting, and its noise after any local corrections that are significant."""
         if (self.window is None and not self.align) or not fit.noise.any():
-            return None  # Warped, a prediction that explains nothing would fit primaries.
-        model, target, is_asked = fit.noise, fit.data, self.window is not None
-        if not is_asked:
-            misfit = filter_misfit(data, data.live.any(axis=-1), s.velocity, s.spectrum.period, 1.5 * s.sea.floor_time)
-            left, taken = misfit.unflat(fit.data, fit.primaries, fit.noise)
-            if left < WELL_TIMED * taken:
-                return None
+            return fit, None  # Warped, a prediction that explains nothing would fit primaries.
+        if self.window is not None:
+            return fit, local if (local := self._locally(data, s, fit)).noise.data.any() else None
+        misfit = filter_misfit(data, data.live.any(axis=-1), s.velocity, s.spectrum.period, 1.5 * s.sea.floor_time)
+        whole, left, taken = misfit.unflat(fit.data, fit.data, fit.primaries, fit.noise)
+        if left < WELL_TIMED * taken:
+            return fit, None
+        local = _within_the_data(self._locally(data, s, fit), data, s, fit)
+        (aligned,) = misfit.unflat(fit.data, local.signal.data)
+        (energy,) = replace(misfit, flat=misfit.flat[:, :0]).unflat(fit.data, fit.data)
+        if left > (1 - PLAIN) * whole and whole - min(left, aligned) < SLIGHT * energy and self.match is None:
+            return replace(fit, noise=0 * fit.noise, filters=(0 * fit.filters[-1],)), None
+        return fit, local if aligned <= left and local.noise.data.any() else None
+
+    def _locally(self, data: Any, s: SurfaceSettings, fit: Fit) -> Separation:
+        options: dict[str, Any] = {"norm": self.norm, "window": self.window, "align": self.align}
+        target = fit.data
         if isinstance(data, Gather):  # Short windows would fit flat events, which the first filters did not.
             target = target - flat_events(data.with_data(fit.primaries), s.velocity, s.spectrum.period)
-        options: dict[str, Any] = {"norm": self.norm, "window": self.window, "align": self.align}
-        if is_asked and not isinstance(data, Gather):  # The wavelet is undone, and a long filter would fit primaries.
+        elif self.window is not None:  # The wavelet is undone, and a long filter would fit primaries.
             options["length"] = min(CORRECTION * s.spectrum.period, data.dt * (data.n_samples // 4))
         with quietly():
-            local = adaptive_subtract(
-                data.with_data(target), data.with_data(model * multiples_mask(data, s)), **options
-            )
-        if is_asked or not local.noise.data.any():
-            return local if local.noise.data.any() else None
-        mask = Diagonal(multiples_mask(data, s), dtype=data.dtype)  # The filter rings before the first multiple.
-        gain = mask @ band_gain(fit.data, local.noise.data, s.spectrum.period / data.dt)
-        if misfit.unflat(fit.data, fit.data - (noise := gain @ local.noise.data))[0] > left:
-            return None
-        details: dict[str, Any] = {"model": local.model, "noise_operator": lambda: product(gain, local.noise_operator)}
-        return Separation.from_noise(data.with_data(fit.data), noise, **details)
+            model = data.with_data(fit.noise * multiples_mask(data, s))
+            return adaptive_subtract(data.with_data(target), model, **options)
+
+
+def _within_the_data(local: Separation, data: Any, s: SurfaceSettings, fit: Fit) -> Separation:
+    """Keep a subtraction to the data's band, and below the first multiple, before which its filter rings."""
+    mask = Diagonal(multiples_mask(data, s), dtype=data.dtype)
+    gain = mask @ band_gain(fit.data, local.noise.data, s.spectrum.period / data.dt)
+    details: dict[str, Any] = {"model": local.model, "noise_operator": lambda: product(gain, local.noise_operator)}
+    return Separation.from_noise(data.with_data(fit.data), gain @ local.noise.data, **details)
 
 
 def _match_with(subtract: Subtract, like: Any, prediction: Prediction, fit: Fit) -> Fit:

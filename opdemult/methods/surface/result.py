@@ -51,7 +51,7 @@ def separation(
     data: Any, seen: Any, s: SurfaceSettings, passes: Passes, fit: Fit, own: Any = slice(None), **details: Any
 ) -> Separation:
     """Subtract from the `data` what the passes found in the `own` shots of those that they have `seen`."""
-    local = passes.locally(seen, s, fit)
+    fit, local = passes.finished(seen, s, fit)
     noise, mask = fit.noise if local is None else local.noise.data, multiples_mask(seen, s)
     model, operator = _fitted_noise(fit, local or fit.filters[-1], mask, own)
     statics = None if fit.statics is None else recorded_with(fit.statics, fit.data)

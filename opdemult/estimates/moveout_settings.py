@@ -65,11 +65,11 @@ def moveout_settings(
     if sea.floor_time and (velocity is None or wants_bubble):
         primaries = trial_primaries(gather, Sea.of(Sea(point_source=True), **vars(sea)), spectrum)
     try:
-        found = require_trend(primaries, sea, spectrum.period)[0] if velocity is None else as_velocity(velocity, gather)
+        picked = require_trend(primaries, sea, spectrum.period, gather)[0] if velocity is None else velocity
     except NoTrend:
         if corrected is None and expected:  # The caller's range is that of a corrected gather.
             return as_it_is
         raise
     if wants_bubble:
         bubble = estimate_bubble(primaries, spectrum.period)
-    return MoveoutSettings(sea, found, none if bubble is None else bubble)
+    return MoveoutSettings(sea, as_velocity(picked, gather), none if bubble is None else bubble)

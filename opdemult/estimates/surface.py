@@ -85,7 +85,9 @@ def surface_settings(
     wants_bubble = bubble is None and wavelet is None and length is None and not as_recorded
     if isinstance(data, Gather):
         primaries = primaries_of(data, trial, tried)
-        found = pick_trend(primaries, sea, spectrum.period)[0] if velocity is None else as_velocity(velocity, data)
+        found = (
+            pick_trend(primaries, sea, spectrum.period, data)[0] if velocity is None else as_velocity(velocity, data)
+        )
         s = replace(s, velocity=found or typical, is_guess=not found, statics=bool(statics), trial=trial)
         return replace(s, bubble=estimate_bubble(primaries, spectrum.period)) if wants_bubble else s
     warn_of_aliasing(spectrum, band, grid.spacing, sea.velocity)

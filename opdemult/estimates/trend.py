@@ -18,7 +18,7 @@ LAYER = (3.5, 0.1)  # The periods in a layer, and the usual change in velocity f
 PASSES, STRAY = 4, 4.0  # Of reweighting, and the errors by which a pick may miss before it counts for less.
 RIVALS = 13.0  # An event is taken for a multiple if a clearly faster one came within so many periods before it.
 FAST = 1.65  # Times the RMS velocity above it, for a layer to bend the moveout far from a hyperbola.
-STEEPEST = 0.8  # The cosine of the largest dip, by which stacking velocities are too fast.
+STEEPEST = 0.65  # The cosine of the largest dip, fifty degrees, by which stacking velocities are too fast.
 CLEAR, ALONE = 0.4, 0.7  # The semblance of an event that no aliasing makes, and of one that no other crowds.
 
 
@@ -116,8 +116,8 @@ class Layers:
         return Velocity(edges, np.r_[self.water_velocity if edges[0] else rms[0], rms].round(1))
 
 
-def primary_trend(spectrum: Panel, layers: Layers) -> Velocity:
-    """Return the trend of the primaries. The velocities must rise in equal ratios.
+def primary_trend(spectrum: Panel, layers: Layers, is_raw: bool) -> Velocity:
+    """Return the trend of the primaries. The velocities rise in equal ratios. `is_raw` data have their multiples.
 
     It is picked from the top down. The primaries above say where their multiples lie, so those places are left out
     of the next picks, and where no primary shows the trend is carried on. Among conflicting dips it keeps to the
@@ -138,25 +138,27 @@ def primary_trend(spectrum: Panel, layers: Layers) -> Velocity:
         trend = layers.fitted(time, *found)
     if found is None:
         return trend
-    if (flatter := _flatter(ridges, trend, found[1], layers)).any():
-        slowest = np.where(flatter, speeds, np.inf).min(axis=0)
-        slowest = scipy.ndimage.minimum_filter1d(slowest / trend(time), int(RIVALS) | 1) * trend(time)
+    if (flatter := _flatter(ridges, trend, found[1], layers, is_raw)).any():
+        # No bed above one of them is faster, and just below it the trend grows no more than it did.
+        slowest, span = np.where(flatter, speeds, np.inf).min(axis=0), int(RIVALS / 2) | 1
+        below = scipy.ndimage.minimum_filter1d(slowest / trend(time), span, origin=span // 2) * trend(time)
+        slowest = np.minimum(np.minimum.accumulate(slowest[::-1])[::-1], below)
         allowed = np.maximum(allowed * (speeds < (1 + RESOLVED / 2) * slowest), ridges.strength * flatter)
         trend = layers.fitted(time, *ridges.picks(allowed))
     return trend
 
 
-def _flatter(ridges: Ridges, trend: Velocity, trust: np.ndarray, layers: Layers) -> np.ndarray:
+def _flatter(ridges: Ridges, trend: Velocity, trust: np.ndarray, layers: Layers, is_raw: bool) -> np.ndarray:
     """Mark the events that are slower than the trend by no more than a dip explains, and that no multiple explains.
 
-    A multiple has a parent one trip earlier, through the water or on land to the first reflector.
+    A multiple has a parent one trip earlier, through the water or on land to the first reflector, or at half its time.
     """
     time, speeds, size = ridges.time, ridges.speeds[:, None], (ridges.apart | 1, 3)
     peaks = ridges.strength * (ridges.strength == scipy.ndimage.maximum_filter(ridges.strength, size))
     is_clear = peaks > np.maximum(0.7 * scipy.ndimage.maximum_filter1d(trust, int(RIVALS) | 1), CLEAR)
-    is_flat = is_clear & (speeds > STEEPEST * trend(time)) & (speeds < (1 - RESOLVED / 2) * trend(time))
-    if not is_flat.any():
-        return is_flat
+    is_slow = is_clear & (speeds < (1 - RESOLVED / 2) * trend(time))
+    if not is_slow.any():
+        return is_slow
 
     trip = layers.edges[0] or max(time[np.argmax(trust > trust.max() / 2)], layers.period)
     earlier = np.maximum(time - trip, layers.period)
@@ -164,13 +166,21 @@ def _flatter(ridges: Ridges, trend: Velocity, trust: np.ndarray, layers: Layers)
     rows, columns = (
         np.searchsorted(axis[:-1], at) for axis, at in ((ridges.speeds, parent), (time + layers.period / 2, earlier))
     )
+    around = scipy.ndimage.maximum_filter(peaks, size)
+    could_be = speeds < (1 + RESOLVED / 2) * peg_leg_velocity(trend, time, trip)
+    # Dip moves the floor's own multiples out of their places.
+    is_water, is_late = speeds < (1 + RESOLVED) * trend(trip), time > 2 * trip - 2 * layers.period
+    is_flat = is_slow & ~is_water & (speeds > STEEPEST * trend(time))
+    if is_raw and layers.edges[0] and not (is_water & is_late & (peaks > CLEAR / 2)).any():
+        # A floor without multiples has no peg-legs, wherever an event may happen to lie.
+        return scipy.ndimage.maximum_filter(is_flat & (peaks > (CLEAR + ALONE) / 2), size)
     # A parent may be lost in a crowd, but an event that holds most of the energy at its time is in none.
-    is_multiple = (scipy.ndimage.maximum_filter(peaks, size)[rows, columns] > CLEAR / 2) | (peaks < ALONE)
-    is_multiple &= speeds < (1 + RESOLVED / 2) * peg_leg_velocity(trend, time, trip)
-    is_multiple |= speeds < (1 + RESOLVED) * trend(trip)  # Dip moves the floor's own multiples out of their places.
-    is_flat &= ~is_multiple
+    is_flat &= ~could_be | ((around[rows, columns] < CLEAR / 2) & (peaks > ALONE))
+    is_flat &= around[:, np.searchsorted(time[:-1], (time - layers.period) / 2)] < CLEAR
+    if (is_slow & is_late).sum() > 2 * is_flat.sum():
+        is_flat &= ~could_be  # Where most slow events are multiples, so are the few whose parents were missed.
     # Beds come in packs, while one event may be the multiple of something else.
-    return scipy.ndimage.maximum_filter(is_flat, size) if is_flat.sum() > 1 else np.zeros_like(is_flat)
+    return scipy.ndimage.maximum_filter(is_flat, size) & (is_flat.sum() > 1)
 
 
 def _beyond_multiples(trend: Velocity, time: np.ndarray, horizon: float, layers: Layers) -> np.ndarray:

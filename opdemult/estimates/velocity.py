@@ -123,13 +123,14 @@ def analyse(gather: Gather, sea: Sea, *, predict: bool = True) -> tuple[Velocity
     gather = edited(gather, offsets=True)
     spectrum, sea = Spectrum.of(gather.data, gather.dt), estimate_water(gather, sea)
     if predict and sea.floor_time:
-        gather = trial_primaries(gather, Sea.of(Sea(point_source=True), **vars(sea)), spectrum)
+        primaries = trial_primaries(gather, Sea.of(Sea(point_source=True), **vars(sea)), spectrum)
+        return require_trend(primaries, sea, spectrum.period, gather)
     return require_trend(gather, sea, spectrum.period)
 
 
-def require_trend(gather: Gather, sea: Sea, period: float) -> tuple[Velocity, Panel]:
+def require_trend(gather: Gather, sea: Sea, period: float, recorded: Gather | None = None) -> tuple[Velocity, Panel]:
     """Return `pick_trend`, if an event bears it out."""
-    trend, panel = pick_trend(gather, sea, period)
+    trend, panel = pick_trend(gather, sea, period, recorded)
     if trend is None:
         raise NoTrend(
             f"no reflection is coherent along a hyperbola of {panel.curves[0]:.0f} to {panel.curves[-1]:.0f} m/s. "
@@ -138,11 +139,17 @@ def require_trend(gather: Gather, sea: Sea, period: float) -> tuple[Velocity, Pa
     return trend, panel
 
 
-def pick_trend(gather: Gather, sea: Sea, period: float) -> tuple[Velocity | None, Panel]:
-    """Return the primaries' velocity, if an event bears one out, and the spectrum. Times count from the shot."""
+def pick_trend(
+    gather: Gather, sea: Sea, period: float, recorded: Gather | None = None
+) -> tuple[Velocity | None, Panel]:
+    """Return the primaries' velocity, if an event bears one out, and the spectrum. Times count from the shot.
+
+    The gather is what a trial prediction left of the one that was `recorded`, if that is known.
+    """
+    is_raw = recorded is not None and np.array_equal(gather.data, recorded.data)
     alive = gather.live.any(axis=1) | ~gather.live.any()
     gather = gather[by_distance(gather, alive, min(MOST_TRACES, alive.sum()))].with_t0(gather.t0 - (sea.time_zero or 0))
-    picked = _picked(gather, sea, period)
+    picked = _picked(gather, sea, period, is_raw)
 
     def refined(gather: Gather, fit: Fit) -> Fit | None:
         """Return the traces with better statics, or None if those would hardly change."""
@@ -155,11 +162,11 @@ def pick_trend(gather: Gather, sea: Sea, period: float) -> tuple[Velocity | None
     for _ in range(REPICKS if few.data.any() and refined(few, Fit(few.data)) else 0):
         if (better := refined(gather, fit)) is None:
             break
-        fit, picked = better, _picked(gather.with_data(better.data), sea, period)
+        fit, picked = better, _picked(gather.with_data(better.data), sea, period, is_raw)
     return picked[0] if picked[1] else None, picked[2]
 
 
-def _picked(gather: Gather, sea: Sea, period: float) -> tuple[Velocity, bool, Panel]:
+def _picked(gather: Gather, sea: Sea, period: float, is_raw: bool) -> tuple[Velocity, bool, Panel]:
     # Balanced, so that no trace or event outweighs the rest.
     samples = gather.data / (np.abs(gather.data).max() or 1)
     power = local_power(samples, (1, 6 * period / gather.dt), gather.live)
@@ -171,12 +178,12 @@ def _picked(gather: Gather, sea: Sea, period: float) -> tuple[Velocity, bool, Pa
     # At the record's end, likewise, only they stay within it.
     is_whole = (panel.time > reach / (1.2 * sea.velocity)) & (panel.time < gather.time[-1] - PULSE * period)
     layers = Layers.under(sea.floor_time, gather.time[-1], sea.velocity, period)
-    trend = primary_trend(replace(panel, data=panel.data * is_whole), layers)
+    trend = primary_trend(replace(panel, data=panel.data * is_whole), layers, is_raw)
     is_seen = _evidence(panel, fold * is_whole * (panel.time > sea.floor_time - period), trend) > SEEN
     if is_seen and (is_bent := layers.around_fast_rock(trend, panel.time)).any():
         narrow = dip_spectrum(balanced, speeds, period, NARROW)[0]
         panel = replace(panel, data=np.where(is_bent, narrow.data, panel.data))
-        trend = primary_trend(replace(panel, data=panel.data * is_whole), layers.for_fast_rock())
+        trend = primary_trend(replace(panel, data=panel.data * is_whole), layers.for_fast_rock(), is_raw)
     return trend, is_seen, panel
 
 

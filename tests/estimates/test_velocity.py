@@ -50,3 +50,13 @@ def test_a_shot_over_dip_has_the_velocity_of_its_beds(dip):
     # The first event has too few traces inside the mute to tell a gentle dip from a velocity.
     np.testing.assert_allclose(picks(times[1:]), speed(times[1:]), rtol=0.05)
     assert od.qc.snr(shot, od.demultiple(shot, water_depth=300, predict=False).signal) > 25
+
+
+@pytest.mark.parametrize("dip", [30, 35, 40])
+def test_flat_beds_among_steep_ones_stay(dip):
+    offset, flat = 100 + 40.0 * np.arange(60), np.array([0.62, 0.8, 1.1, 1.36, 1.7, 1.92])
+    steep = events([0.97, 1.22, 1.5, 1.6, 1.82], lambda time: speed(time) / np.cos(np.radians(dip)), offset=offset)
+    data = gather(3 * events(0.4, offset=offset) + events(flat, offset=offset) + steep, offset)
+    result = od.demultiple(data)
+    np.testing.assert_allclose(result.settings["velocity"](flat), speed(flat), rtol=0.05)
+    assert od.qc.snr(data, result.signal) > 25

@@ -156,6 +156,12 @@ def test_clipped_records_and_evenly_filled_models_show_no_gain(seed):
         assert od.processing.edit_traces(each).gain is None
 
 
+@pytest.mark.parametrize("power", [1, 1.25, 1.5, 1.75, 2])
+def test_a_gain_in_time_that_evens_out_a_short_spread_is_no_agc(power):
+    gather = od.synthetic.crowded_gather(100 + 25.0 * np.arange(32), n_samples=400, noise=0.01)[0]
+    assert od.processing.edit_traces(gather * gather.time**power).gain is None
+
+
 def test_other_data_show_no_gain():
     noise = od.Gather(np.random.default_rng(0).standard_normal((48, 550)), dt=0.004, offset=X)
     model = noise.with_data(events([1.6], lambda _: 2500))

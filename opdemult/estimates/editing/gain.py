@@ -19,7 +19,6 @@ from opdemult.estimates.near_traces import reflection_period
 
 FEWEST = 12  # Fewer traces may be alike by chance.
 FILLED, FULL = 0.005, 0.04  # After AGC, the usual sample has a larger share of the peak, and with noise a far larger.
-NOISE = 3.0  # Equal events in noise have equal eigenvalues too, but scatter by over so many times that share.
 PARTS, LEVEL = 4, 0.55  # After AGC, so many parts of each trace usually differ by less in logarithmic size.
 RAISED = 3.0  # Over the unshared power at later times. Steady noise before the first arrival has twice that.
 SHOTS = 24  # They show how a line's traces change in size along the cable.
@@ -75,19 +74,21 @@ def find_gain(data: Gather | Shots) -> tuple[Gain | None, Any]:
 def _gain_of(gather: Gather) -> Gain | None:
     traces, live = gather.recorded.data, gather.live
     usual = np.median(np.abs(traces[:, ::7][live[:, ::7]])) / np.abs(traces).max() if live[:, ::7].any() else 0
-    if usual > FILLED and _is_level(traces, live):
+    if usual > FILLED and np.median(np.abs(parts := _parts(traces, live))) < LEVEL:
         # The true window proves itself, so less evidence warrants a search than a refusal.
         window = exact_window(traces, live) if (scatter := least_scatter(traces)) < 2 * CHANCE else None
-        if window or scatter < min(CHANCE, NOISE * usual) or (usual > FULL and _has_raised_noise(gather)):
+        is_full = usual > FULL and np.quantile(parts, 0.1) > -3 * LEVEL  # A gain in time leaves a silence on top.
+        if window or (is_full and (scatter < CHANCE / 2 or _has_raised_noise(gather))):
             return Gain(True, window)
     return Gain() if are_balanced(traces, live) else None
 
 
-def _is_level(traces: np.ndarray, live: np.ndarray) -> bool:
+def _parts(traces: np.ndarray, live: np.ndarray) -> np.ndarray:
+    """Return the logarithmic sizes of a few parts of each trace, beside the usual one."""
     starts = np.unique(np.arange(PARTS) * traces.shape[1] // PARTS)
     energy = np.add.reduceat((traces / np.abs(traces).max()) ** 2, starts, axis=1)
     parts = np.log(energy[energy > 0] / np.add.reduceat(live, starts, axis=1, dtype=int)[energy > 0]) / 2
-    return bool(np.median(np.abs(parts - np.median(parts))) < LEVEL)
+    return parts - np.median(parts)
 
 
 def _has_raised_noise(gather: Gather) -> bool:

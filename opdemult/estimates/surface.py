@@ -23,7 +23,7 @@ from opdemult.estimates.sea_floor import estimate_water
 from opdemult.estimates.shot_statics import ShotStatics, estimate_shot_statics
 from opdemult.estimates.staged_match import StagedMatch, trusted_traces
 from opdemult.estimates.surface_model import SurfaceSettings, as_seen, evening, from_trial, surface_model
-from opdemult.estimates.trial import PASSES, primaries_of, trial_bubble, trial_of_gather, trial_shots
+from opdemult.estimates.trial import PASSES, primaries_of, trial_bubble, trial_of_gather, trial_shots, without_gain
 from opdemult.estimates.velocity import pick_trend
 from opdemult.geometry.arrivals import typical_velocity
 from opdemult.geometry.choose_grid import choose_grid
@@ -89,7 +89,7 @@ def surface_settings(
             pick_trend(primaries, sea, spectrum.period, data)[0] if velocity is None else as_velocity(velocity, data)
         )
         s = replace(s, velocity=found or typical, is_guess=not found, statics=bool(statics), trial=trial)
-        return replace(s, bubble=estimate_bubble(primaries, spectrum.period)) if wants_bubble else s
+        return replace(s, bubble=estimate_bubble(without_gain(primaries, sea), spectrum.period)) if wants_bubble else s
     warn_of_aliasing(spectrum, band, grid.spacing, sea.velocity)
     if isinstance(velocity, VelocityField):  # It only tells primaries from multiples in the misfit.
         velocity = velocity.at(int(np.median(list(velocity.functions))))

@@ -96,9 +96,15 @@ def trial_bubble(trials: list[tuple[Gather, Sea]]) -> np.ndarray:
     """Return the bubble that `trial_shots` share. In shallow water, multiples would pass for it."""
     if not trials:
         return np.ones(1)
-    together = Gather(np.concatenate([shot.recorded.data for shot, _ in trials]), dt=trials[0][0].dt)
+    together = Gather(np.concatenate([without_gain(*trial).data for trial in trials]), dt=trials[0][0].dt)
     # Several shots need less prewhitening than one, and it would cut the later echoes short.
     return estimate_bubble(together, dominant_period(together.data, together.dt), PREWHITENING / len(trials))
+
+
+def without_gain(gather: Gather, sea: Sea) -> Gather:
+    """Return a gather without its gain in time, which makes the echoes of early events look too strong."""
+    time = np.maximum(gather.time - (sea.time_zero or 0), max(sea.floor_time, gather.dt))
+    return gather.recorded / (time**sea.gain_power).astype(gather.dtype) if sea.gain_power else gather.recorded
 
 
 def trial_fit(data: Any, sea: Sea, spectrum: Spectrum, terms: Terms) -> tuple[Fit, SurfaceSettings]:
@@ -149,7 +155,11 @@ def estimate_spreading(data: Gather | ShotLine, sea: Sea, spectrum: Spectrum, *s
             break
         steps = len(levels) - 1 - best
         best += steps * (levels[-1] < levels[best] - steps * EARNED)
-    return trials[best]
+    if sea.gain_power is not None or not (power := trials[best].gain_power):
+        return trials[best]
+    halves = [replace(trials[best], gain_power=power + step) for step in (-0.5, 0.5) if power + step > 1]
+    tried = [(sum(judge(trial) for judge in judges) + EARNED, trial) for trial in halves]
+    return min([(levels[best], trials[best]), *tried], key=lambda pair: pair[0])[1]
 
 
 def _judge(data: Any, sea: Sea, spectrum: Spectrum) -> Callable[[Sea], float] | None:

@@ -96,9 +96,10 @@ class LineRun:
         """Return the user's value of an option, or else record this one."""
         if getattr(self.given, name) is not None:
             return getattr(self.given, name)
-        self.choices[name] = value
-        self.reasons[name] = f"{shown or {True: 'yes', False: 'no'}.get(value, value)}, as {reason}"
-        self.say(f"{name.replace('_', ' ')}: {self.reasons[name]}")
+        reason = f"{shown or {True: 'yes', False: 'no'}.get(value, value)}, as {reason}"
+        if reason != self.reasons.get(name):
+            self.say(f"{name.replace('_', ' ')}: {reason}")
+        self.choices[name], self.reasons[name] = value, reason
         return value
 
 
@@ -109,9 +110,7 @@ def demultiple_line(shots: Shots, given: Options, say: Callable[[str], None]) ->
     run = LineRun(replace(given, predict=None) if given.predict is True else given, say, {"Input": binned(shots)})
     _edit(run)
     sea = _sea(run, given)
-    sea = _condition(run, sea)
-    run.conditioned = run.shots
-    sea = _predict(run, sea)
+    sea = _predict(run, _condition(run, sea))
     run.choices |= sea.settings("water_velocity", "time_zero", "point_source", "gain_power")
     by_cdp = np.unique(run.shots.keys("cdp"), return_counts=True)[1].max() >= LEAST_FOLD
     _velocities(run, sea, by_cdp)
@@ -146,6 +145,7 @@ def _sea(run: LineRun, given: Options) -> Sea:
 
 
 def _condition(run: LineRun, sea: Sea) -> Sea:
+    run.steps = {name: line for name, line in run.steps.items() if name in ("Input", "Edited")}
     marine = bool(sea.floor_time)
     reason = "these are marine records" if marine else "there is no sea floor"
     if run.choose("swell", marine, reason):
@@ -156,10 +156,10 @@ def _condition(run: LineRun, sea: Sea) -> Sea:
     if run.given.debubble:
         one_wavelet = debubble(direct.sample(DESIGN_SHOTS)).settings
         run.steps["No bubble"] = run.shots.map(partial(debubble, **one_wavelet), label="bubble")
-    if not run.given.deghost:
-        return sea
-    run.steps["No ghost"] = run.shots.map(partial(deghost, sea=sea), block=4, label="ghost")
-    return replace(sea, ghosts="one")
+    if run.given.deghost:
+        run.steps["No ghost"] = run.shots.map(partial(deghost, sea=sea), block=4, label="ghost")
+    run.conditioned = run.shots
+    return replace(sea, ghosts="one") if run.given.deghost else sea
 
 
 def _predict(run: LineRun, sea: Sea) -> Sea:
@@ -170,6 +170,9 @@ def _predict(run: LineRun, sea: Sea) -> Sea:
         return sea
     (sample, spectrum), name, alone, first = sampled(line), run.given.predict, too_few_shots(line), sea
     sea = whole_sea(line, sea, sample, spectrum, picked=run.given.water_depth is None)
+    if sea.gain_power and not first.gain_power:  # The direct wave was fitted as if it had had no gain.
+        _condition(run, replace(first, gain_power=sea.gain_power, ghosts=run.given.sea(None).ghosts))
+        sample, spectrum = sampled(line := run.shots)
     if not np.array_equal(sea.floor.depth, first.floor.depth):
         run.choose("water_depth", sea.water_depth, "the peg-legs time it", f"{_span(sea.floor.depth)} m")
     middle = line.sample(1)

@@ -62,6 +62,27 @@ def test_balancing_leaves_no_print_of_the_structure_on_a_line():
     assert (error - error.mean(axis=1, keepdims=True)).std() < 0.06
 
 
+@pytest.mark.parametrize("power", [1.5, 2])
+def test_a_gain_in_time_costs_little(power):
+    (gather, primaries, _), gain = earth(), np.float32(earth()[0].time + 0.004) ** power
+    assert score(primaries, od.demultiple(gather * gain).signal / gain) > plain() - 1.5
+
+
+def test_a_gained_line_loses_its_direct_wave_as_if_the_gain_were_given():
+    line = od.synthetic.raw_line(n_shots=30, n_channels=24, n_samples=150, dt=0.008).line
+    gained, options = line * np.float32(line.time + line.dt) ** 2, {"predict": "srme", "radon": False, "velocity": 1700}
+    found = od.demultiple(gained, **options)
+    given = od.demultiple(gained, gain_power=found.settings["gain_power"], **options)
+    assert found.settings["gain_power"] >= 1.5
+    assert (
+        snr(
+            given.steps["No direct wave"].data / (line.time + 0.1) ** 2,
+            found.steps["No direct wave"].data / (line.time + 0.1) ** 2,
+        )
+        > 40
+    )
+
+
 def noisy():
     gather = earth()[0]
     return gather + np.float32(

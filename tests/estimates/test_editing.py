@@ -68,6 +68,11 @@ def test_a_section_of_the_cable_is_found(kind, rows):
     assert found(edit_traces(spoilt(earth()[0], kind, list(rows)))) == {kind: [[row] for row in rows]}
 
 
+def test_a_noisy_trace_is_found_where_its_neighbours_are_too_far_apart_to_correlate():
+    gather = od.synthetic.crowded_gather(100 + 150.0 * np.arange(16), water_depth=120, n_samples=450)[0]
+    assert found(edit_traces(spoilt(gather, "noisy", [15]))) == {"noisy": [[15]]}
+
+
 def test_steep_events_on_irregular_offsets_make_no_trace_bad():
     gather = od.synthetic.crowded_gather(100 + 35.0 * np.arange(72), water_depth=70, n_samples=550)[0]
     for seed in range(20):

@@ -95,8 +95,12 @@ def _by_strength(some: Neighbours) -> tuple[np.ndarray, np.ndarray]:
     likeness, ranked = _at_traces(some.links.best / np.maximum(usual, ALIKE)), _excess(some.ranked)
     dead = (low < -limit) & (likeness < 0.7) & (middle < 0) & (ranked[:, 0] < -STRONGER)
     is_scaled = (likeness > 0.8) & (high - low < STRONGER / 2 + np.abs(middle) / 4)
-    noisy = (high > limit) & (np.nan_to_num(ranked).mean(axis=1) > STRONGER / 3) & ~is_scaled & ~dead & (likeness < 0.9)
-    return dead, noisy
+    louder = np.nan_to_num(ranked).mean(axis=1)
+    noisy = (high > limit) & (louder > STRONGER / 3) & ~is_scaled & (likeness < 0.9)
+    # Noise that drowns all but a trace's peak shows even where nothing is coherent. A gain would raise the peak too.
+    alike = _at_traces(_usual(_apart(some.ranked[1:], some.ranked[:-1])))
+    noisy |= louder - ranked[:, 0].clip(0) > STRONGER + alike * (3 + _off_centre(len(levels)) / 2)
+    return dead, noisy & ~dead
 
 
 def _sections(some: Neighbours) -> tuple[np.ndarray, np.ndarray]:

@@ -16,6 +16,7 @@ from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.traces import require_same_sampling
 from opdemult.core.velocity import VelocityLike
 from opdemult.estimates.dips import is_shot
+from opdemult.estimates.ground_roll import ground_roll
 from opdemult.estimates.moveout import ResidualMoveout
 from opdemult.estimates.moveout_settings import moveout_settings
 from opdemult.geometry.sea import Sea
@@ -217,6 +218,10 @@ def radon_demultiple(
         raise ValueError("dips needs the sparse method and a gather before normal moveout, and no operator or azimuth")
 
     timed, errors = usable.with_t0(usable.t0 - (s.sea.time_zero or 0)), given_statics(statics, gather)
+    # Parabolas would smear ground roll over the whole gather.
+    if leakage and s.velocity and s.sea.is_land and (cone := ground_roll(timed, s.velocity, spectrum.period)).any():
+        usable, timed = (each.with_data(each.data, live=each.live & ~cone).recorded for each in (usable, timed))
+        spectrum = in_band(Spectrum.of(usable.data, usable.dt), band)
     nmo = None if s.velocity is None else moveout_operator(timed, s.velocity, max_stretch=max_stretch)  # N
     flat = _corrected(timed, nmo)
     residual = ResidualMoveout(

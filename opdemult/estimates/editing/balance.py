@@ -49,7 +49,7 @@ def _window(sums: np.ndarray, count: np.ndarray) -> slice:
     ends = [each[[scatter(first, last).argmin()]] for each in (first, last)]
     for end in 0, 1, 0, 1:
         ends[end] = np.arange(n + 1)
-        ends[end] = scatter(*ends).argmin(keepdims=True)
+        ends[end] = scatter(*ends).argmin(0, keepdims=True)
     return slice(ends[0][0], ends[1][0])
 
 

@@ -9,9 +9,9 @@ from opdemult.core.components import first_component
 from opdemult.core.errors import quietly, warn
 from opdemult.core.gather import Gather
 from opdemult.core.outliers import far_offset
-from opdemult.estimates.near_traces import NearTraces, reflection_period
+from opdemult.estimates.near_traces import reflection_period
 from opdemult.estimates.offset_check import check_offsets
-from opdemult.estimates.offsets import length_unit
+from opdemult.estimates.offsets import likeliest_scale
 from opdemult.flows.offsets import warn_of_correction
 from opdemult.flows.options import Options
 from opdemult.geometry.binning import FOOT
@@ -36,8 +36,8 @@ def settle_unit(arguments: argparse.Namespace) -> None:
         file = TraceFile(arguments.source, overrides)
         is_raw = getattr(arguments, "water_depth", None) != 0 and not getattr(arguments, "corrected", False)
         gathers = some_gathers(file) if is_raw else []
-    spreads = [NearTraces.of(gather, reflection_period(gathers), WATER_VELOCITY, None) for gather in gathers]
-    units = [traces and length_unit(traces) for traces in spreads]
+    scales = [likeliest_scale(gather, reflection_period(gathers), WATER_VELOCITY) for gather in gathers]
+    units = [scale and scale[0] for scale in scales]
     if 1 in units:
         return
     if 2 * units.count(FOOT) > len(units) and file.layout.length_unit == "m":

@@ -3,43 +3,19 @@
 import numpy as np
 import scipy.ndimage
 
-from opdemult.estimates.near_traces import CONE, DIPS, NEAR, PULSE, NearTraces, plane_floor
+from opdemult.estimates.events import vertex
+from opdemult.estimates.near_traces import CONE, NEAR, NearTraces, plane_floor
+from opdemult.estimates.water_waves import CLEAR, LEAD, LEAD_ERROR, SURE, WaterWaves, header_time
 
-PEAK = (0.4, 0.45)  # The mean and the deviation of the periods from a wavelet's arrival to its envelope's peak.
-# Logarithmic odds: for true headers, for a floor that should show and does not, and for a step between two shots.
-HEADER, UNSEEN, JUMP = 3.0, -2.0, -12.0
-CLEAR = 3.0  # The odds, or the deviations of an echo, that are evidence by themselves.
+JUMP = -12.0  # The logarithmic odds of a step between two shots.
 USUAL_DIP = 0.15  # A sine.
-FINE_DIPS = np.linspace(DIPS[0], DIPS[-1], 61)
-
-
-def floor_odds(near: NearTraces) -> np.ndarray:
-    """Return the logarithmic odds of each of the `lags` as the vertical two-way time."""
-    vertical, (times, odds) = near.lags, near.arrivals
-    arrival = np.hypot(vertical, near.nearest)
-    unseen = UNSEEN - np.log1p(vertical / near.period)  # Among more lags, more echoes stand out by chance.
-    total = np.where(arrival < near.hidden_until - PEAK[0] * near.period, 0, unseen)
-    # A wavelet has faint echoes of its own, so a floor within it needs a clear echo or its own reflection.
-    total -= CLEAR * ((vertical < PULSE * near.period) & (near.echoes < CLEAR))
-    for time, own_odds in zip(times[odds > unseen[-1]], odds[odds > unseen[-1]]):
-        total = np.maximum(total, own_odds + _timing(time - arrival, near.period))
-    total += near.echoes
-    if stated := header_time(near):
-        chosen = HEADER + np.log1p(vertical[-1] / near.period)  # The headers name one of so many distinct times.
-        total += chosen * np.exp(-0.5 * ((vertical - stated) / (near.period / 2 + 0.03 * stated)) ** 2)
-    return np.where(vertical > PULSE * near.period / 2, total, -np.inf)
-
-
-def header_time(near: NearTraces) -> float:
-    """Return the vertical time in s that the headers give, or zero if they give none that the record could hold."""
-    depths = np.concatenate([np.ravel(near.gather.headers.get(name, 0)) for name in ("swdep", "gwdep")]).astype(float)
-    time = 2 * float(np.median(depths[depths > 0])) / near.velocity if (depths > 0).any() else 0.0
-    return time if time < near.gather.time[-1] else 0.0
+FINE_DIPS = np.linspace(-0.3, 0.3, 61)
+SLACK = 0.45  # The periods by which a reflection usually peaks off the time that a path through many shots gives it.
 
 
 def likeliest_times(shots: list[NearTraces], midpoint: np.ndarray) -> np.ndarray:
     """Return the vertical time in s under each of some shots in a row, along the likeliest floor that joins them."""
-    lags, odds = shots[0].lags, np.array([floor_odds(near) for near in shots])
+    lags, odds = shots[0].lags, np.array([WaterWaves(near).odds for near in shots])
     usual = np.maximum(2 * np.abs(np.diff(midpoint)) * USUAL_DIP / shots[0].velocity / lags[1], 1)
     total = odds.copy()
     for order in slice(None), slice(None, None, -1):
@@ -54,15 +30,25 @@ def likeliest_times(shots: list[NearTraces], midpoint: np.ndarray) -> np.ndarray
 
 def reflection_peak(near: NearTraces, vertical: float) -> float:
     """Return the time in s at which the reflection of such a floor peaks on the first trace, or NaN if none does."""
-    times, odds = near.arrivals
-    odds = odds + _timing(times - np.hypot(vertical, near.nearest), near.period)
-    return float(times[odds.argmax()]) if odds.max(initial=0) > 0 and vertical > near.nearest else np.nan
+    times, odds = near.events.time, near.events.rise + near.events.size
+    odds = odds - 0.5 * (((times - np.hypot(vertical, near.nearest)) / near.period - LEAD) / SLACK) ** 2
+    odds *= times > near.hidden_until
+    if odds.max(initial=0) <= 0 or vertical <= near.nearest:
+        return np.nan
+    # The events were picked along curves that only resemble a dipping floor's.
+    time, x = near.gather.time, near.offset[:NEAR, None, None] / near.velocity
+    around = time[np.abs(time - times[odds.argmax()]) <= near.period / 4 + 1.5 * near.gather.dt]
+    curves = plane_floor(x, np.sqrt(np.maximum(around**2 - x[0] ** 2, 0)), FINE_DIPS[::10, None])
+    size = np.abs(near.along(around + curves - curves[0]).mean(axis=0)).max(axis=0)
+    at = 1 + size[1:-1].argmax()
+    return float(around[at] + near.gather.dt * vertex(*size[at - 1 : at + 2]))
 
 
 def is_guess(near: NearTraces, vertical: float) -> bool:
-    """Return whether neither a reflection, an echo nor the headers show the floor at this vertical time."""
+    """Return whether neither its waves, an echo nor the headers show the floor at this vertical time."""
     is_hidden = np.hypot(vertical, near.nearest) < near.hidden_until
-    return bool(is_hidden and np.interp(vertical, near.lags, near.echoes) < CLEAR and not header_time(near))
+    is_faint = is_hidden and np.interp(vertical, near.lags, near.echoes) < CLEAR and not header_time(near)
+    return bool(is_faint and np.interp(vertical, near.lags, WaterWaves(near).odds) < SURE)
 
 
 def wavelet_delay(shots: list[NearTraces], times: list[float]) -> float:
@@ -71,7 +57,7 @@ def wavelet_delay(shots: list[NearTraces], times: list[float]) -> float:
     The cepstrum finds the echo whatever the beds, and the first multiple of each trace then times it.
     """
     period = shots[0].period
-    delays = period * (PEAK[0] + PEAK[1] * np.linspace(-2.5, 2.5, 201))
+    delays = period * (LEAD + SLACK * np.linspace(-2.5, 2.5, 201))
     peaks = [(near, time, reflection_peak(near, time)) for near, time in zip(shots, times)]
     evidence = [_echo_evidence(near, time, peak, delays) for near, time, peak in peaks if np.isfinite(peak)]
     if not evidence:
@@ -79,9 +65,11 @@ def wavelet_delay(shots: list[NearTraces], times: list[float]) -> float:
     echoes, likeness = np.mean(evidence, axis=0)
     # Shots over one floor repeat each other, so many are worth little more than one.
     echoes *= min(len(evidence), 4) ** 0.5
-    if echoes.max() <= max(CLEAR, np.interp(0, delays, echoes) + 1):  # A zero-phase wavelet may do as well.
+    fitted = np.nanmedian([peak - np.hypot(time, near.nearest) for near, time, peak in peaks])
+    best = np.argmax(echoes - 0.5 * ((delays - fitted) / (LEAD_ERROR * period)) ** 2)
+    if echoes[best] <= max(CLEAR, np.interp(0, delays, echoes) + 1):  # A zero-phase wavelet may do as well.
         return 0.0
-    same_cycle = np.abs(delays - delays[echoes.argmax()]) < period / 4
+    same_cycle = np.abs(delays - delays[best]) < period / 4
     return float(delays[same_cycle][likeness[same_cycle].argmax()])
 
 
@@ -101,7 +89,3 @@ def _echo_evidence(near: NearTraces, vertical: float, peak: float, delays: np.nd
     second = near.along((np.hypot(multiple, x) + delays)[..., None] + pulse)
     likeness = -np.cos(np.angle((first.conj() * second).sum(axis=(0, 2))))
     return np.interp((multiple - floor).mean(axis=0), near.lags, near.echoes), likeness
-
-
-def _timing(delay: np.ndarray, period: float) -> np.ndarray:
-    return -0.5 * ((delay / period - PEAK[0]) / PEAK[1]) ** 2

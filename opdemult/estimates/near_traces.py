@@ -1,6 +1,6 @@
 """What the nearest traces of a shot say about the sea: the floor's reflection, the direct wave and the echoes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,19 +8,21 @@ import scipy.fft
 import scipy.ndimage
 
 from opdemult.core import components
-from opdemult.core.amplitude import local_power, smoothed
+from opdemult.core.amplitude import smoothed
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.spectrum import fft_length
 from opdemult.core.windows import ramp
+from opdemult.estimates.cepstrum import echo_deviations
+from opdemult.estimates.events import Events, trial_curves
 from opdemult.geometry.arrivals import PULSE
 from opdemult.geometry.sea import WATER_RANGE
 
 NEAR = 8  # Traces. Noise then stacks to a third, and the floor is about plane over them.
-DIPS = np.linspace(-0.3, 0.3, 7)  # The sines that are tried.
+APERTURE = 3.5  # The wavelengths over which an event's slope is measured, if the traces reach so far.
+BEND = 0.6  # The square of the water's velocity over that of the beds, as it usually is.
 QUIET = 30.0  # The power of noise is never so many times its mean.
 FINER = 4  # Linear interpolation between so many samples to each recorded one is exact enough.
 CONE = 0.5  # The sine of the widest angle at which an echo has about the vertical delay.
-BEDS = 0.01  # The strength of the echoes that beds give by chance. A few beds give rare ones, which a median misses.
 
 
 def reflection_period(gathers: list[Gather]) -> float:
@@ -64,13 +66,16 @@ class NearTraces:
     gather: Gather
     period: float
     velocity: float
+    whole: Gather | None = None  # The gather that they are from
 
     @classmethod
     def of(cls, gather: Gather, period: float, velocity: float, count: int | None = 2 * NEAR) -> "NearTraces | None":
-        """Take so many, or None if every trace is dead."""
-        order = np.argsort(np.abs(require_offsets(gather)), kind="stable")
-        rows = order[(gather.live[order] & (gather.data[order] != 0)).any(axis=1)][:count]
-        return cls(gather[rows].recorded, period, velocity) if rows.size else None
+        """Take so many from one side of the source, or else all. Return None if every trace is dead."""
+        order = np.argsort(np.abs(offset := require_offsets(gather)), kind="stable")
+        rows = order[(gather.live[order] & (gather.data[order] != 0)).any(axis=1)]
+        if count:  # Over a dip, each side has a moveout of its own.
+            rows = rows[offset[rows] * (np.sign(offset[rows[: 2 * count]]).sum() or 1) >= 0][:count]
+        return cls(gather[rows].recorded, period, velocity, gather) if rows.size else None
 
     @property
     def offset(self) -> np.ndarray:
@@ -89,6 +94,22 @@ class NearTraces:
             self.gather.dt / 2 * np.arange(2 * (self.gather.n_samples + max(self.gather.t0 / self.gather.dt, 0) // 1))
         )
 
+    def retimed(self, time_zero: float) -> "NearTraces":
+        """Return the traces with time counted from the firing of the gun."""
+        if not time_zero:
+            return self
+        gather, whole = (each.with_t0(each.t0 - time_zero) for each in (self.gather, self.spread))
+        return replace(self, gather=gather, whole=whole)
+
+    @property
+    def spread(self) -> Gather:
+        """The gather that the traces are from."""
+        return self.gather if self.whole is None else self.whole
+
+    def wider(self, count: int | None = None) -> "NearTraces":
+        """Return more traces of that gather, or all."""
+        return NearTraces.of(self.spread, self.period, self.velocity, count) or self
+
     def along(self, times: np.ndarray) -> np.ndarray:
         """Return the analytic signal of the first few traces at times of the shape (n_traces, ...)."""
         fine = self._analytic
@@ -96,37 +117,25 @@ class NearTraces:
         rows = np.arange(len(times)).reshape(-1, *[1] * (times.ndim - 1))
         return fine.take(position.astype(np.intp) + fine.shape[1] * rows)
 
-    def reflection(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the amplitudes, at each time of the first trace, along a plane floor's curve and along a line."""
-        t, x = np.maximum(self.gather.time, 0), self.offset[:NEAR, None, None] / self.velocity
-        curves = plane_floor(x, np.sqrt(np.maximum(t**2 - x[0] ** 2, 0)), DIPS[:, None])
-        curved = np.abs(self.along(t + curves - curves[0]).mean(axis=0)).max(axis=0)
-        straight = np.abs(self.along(t + np.abs(x[:, 0]) - self.nearest).mean(axis=0))
-        return curved, straight
+    def beams(self, curves: np.ndarray) -> np.ndarray:
+        """Return the amplitude at each sample of the first trace, along delays of the shape (n_traces, n_curves).
+
+        Square roots are stacked, so that no one trace outweighs the rest.
+        """
+        fine, n = self._analytic[: len(curves), 1:-1], self.gather.n_samples
+        shifts = np.rint(FINER * np.clip(curves / self.gather.dt, -n, n)).astype(int)
+        before, after = max(-shifts.min(), 0), max(shifts.max(), 0)
+        roots = np.pad(fine / np.sqrt(np.abs(fine) + np.float32(1e-30)), ((0, 0), (before, after)))
+        windows = np.lib.stride_tricks.sliding_window_view(roots, FINER * n, axis=1)[..., ::FINER]
+        return np.abs(windows[np.arange(len(curves))[:, None], shifts + before].mean(axis=0)) ** 2
 
     @cached_property
-    def arrivals(self) -> tuple[np.ndarray, np.ndarray]:
-        """The times in s at which events peak on the first trace, and the logarithmic odds that each is the floor.
-
-        The floor is far stronger than what comes before it, and not much weaker than what follows.
-        """
-        t, width = self.gather.time, 2 * round(self.period / self.gather.dt / 2) + 1
-        curved, straight = self.reflection()
-        size = curved * (curved / np.maximum(np.maximum(curved, straight), 1e-30)) ** 2
-        size = size * np.maximum(t, self.period) * (t > self.nearest - self.period)
-        size = size / (size.max() or 1) + 1e-3
-        peaks = 1 + np.flatnonzero((size == scipy.ndimage.maximum_filter1d(size, width))[1:-1] & (size[1:-1] > 2e-3))
-        # What is left of the direct wave dies away, so the later half of the time since then counts double.
-        ends = np.maximum(peaks - round(0.7 * PULSE * width), 1)
-        starts = np.minimum((ends + np.searchsorted(t, self.nearest)) // 2, ends - 3 * width).clip(0)
-        earlier = np.maximum.accumulate(size)[ends - 1], [size[start:end].max() for start, end in zip(starts, ends)]
-        rises = np.minimum(np.log(size[peaks] / earlier), 3)
-        # The water is silent, so an event that barely stands out of those before it is a bed under a hidden floor.
-        is_past = t[starts] > self.nearest + PULSE * self.period  # Sooner, what precedes it may be the direct wave.
-        rise = (rises.sum(axis=0) - 3 * is_past * np.maximum(2 - rises[1], 0)) * (t[peaks] > self.hidden_until)
-        before, at, after = (curved[peaks + step] for step in (-1, 0, 1))  # A gain would make the peaks late.
-        shift = (after - before) / np.maximum(4 * at - 2 * before - 2 * after, 1e-12)
-        return t[peaks] + self.gather.dt * shift.clip(-1, 1), rise + 1.5 * np.log(size[peaks])
+    def events(self) -> Events:
+        """The events on the first few traces."""
+        x = np.abs(self.offset[: 2 * NEAR]) / self.velocity
+        slopes, curves = trial_curves(x[: max(np.searchsorted(x, x[0] + APERTURE * self.period), NEAR)], self.period)
+        cut = self.start if self.start > max(self.nearest - self.period, 0) else -np.inf
+        return Events.of(self.beams(curves), slopes, curves, self.gather.time, self.period, cut)
 
     @cached_property
     def first_breaks(self) -> np.ndarray:
@@ -155,20 +164,28 @@ class NearTraces:
 
     @cached_property
     def start(self) -> float:
-        """The time in s at which the first trace begins, or minus infinity if it begins in silence."""
-        first, start = self.gather.data[0], self.gather.live[0].argmax()
-        opening = np.abs(first[start:][: round(self.period / self.gather.dt / 4) + 1]).max()
-        return float(self.gather.time[start]) if opening > 0.01 * np.abs(first).max() else -np.inf
+        """The time in s at which the first trace begins, or minus infinity if most traces begin in silence."""
+        data, begins = self.gather.data[:NEAR], self.gather.live[:NEAR].argmax(axis=1)
+        first = begins[:, None] + np.arange(round(self.period / self.gather.dt / 2) + 2)
+        opening = np.ptp(np.take_along_axis(data, first.clip(max=data.shape[1] - 1), 1), axis=1)  # Swell adds little.
+        return (
+            float(self.gather.time[begins[0]])
+            if np.median(opening / np.ptp(data, axis=1).clip(1e-30)) > 0.01
+            else -np.inf
+        )
 
     def direct_wave(self) -> tuple[float, float]:
         """Return how many s late the first strong event along the direct wave's line peaks, and its semblance."""
-        x, delay = np.abs(self.offset[:NEAR, None]) / self.velocity, self.gather.time - self.nearest
-        trials = 1 + WATER_RANGE * np.linspace(-1, 1, 7)[:, None, None]
-        size, semblance = self.stacked(np.moveaxis(delay + self.nearest + (x - x[0]) * trials, 1, 0))
-        best = (size * semblance).max(axis=0)
-        width = 2 * round(self.period / self.gather.dt) + 1
-        first = np.argmax((best == scipy.ndimage.maximum_filter1d(best, width)) & (best >= 0.3 * best.max()))
-        return float(delay[first]), float(semblance[:, first].max())
+        events, x = self.events, np.abs(self.offset[:NEAR, None]) / self.velocity
+        is_straight = np.abs(events.slope - 1) < WATER_RANGE + events.slope_error
+        if not is_straight.any():
+            return 0.0, 0.0
+        size = (events.size - 1.5 * events.power * np.log(np.maximum(events.time, self.period)))[
+            is_straight
+        ]  # Without the gain
+        peak = events.time[is_straight][np.argmax(size > size.max() - 2)]
+        trials = 1 + WATER_RANGE * np.linspace(-1, 1, 7)
+        return float(peak - self.nearest), float(self.stacked(peak + (x - x[0]) * trials)[1].max())
 
     def stacked(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean envelope, and the semblance of the phase, along curves as `along` takes them."""
@@ -185,29 +202,20 @@ class NearTraces:
     def echoes(self) -> np.ndarray:
         """By how many deviations each of the `lags` stands out as that of an echo with reversed sign.
 
-        In the cepstrum an echo is a spike, whatever the wavelet and the beds.
+        Where a mute has taken the floor, only the beds' peg-legs are left, and these near traces have too few. Farther
+        ones have more, and on them the lags between the beds themselves shrink faster than the water's.
         """
-        gather, width = self.gather, self.period / self.gather.dt
-        t, x = np.maximum(gather.time, gather.dt), np.abs(self.offset[:, None]) / self.velocity
+        found = self._echoes(1.0, 1)
+        if self.start > self.nearest + self.period and (wide := self.wider(6 * NEAR)).offset.size >= 3 * NEAR:
+            return np.maximum(found, wide._echoes(BEND, 4))
+        return found
+
+    def _echoes(self, bend: float, groups: int) -> np.ndarray:
+        """Return the `echoes` of waves whose sine in the water is `bend` times that of the floor's multiples."""
+        t, x = np.maximum(self.gather.time, self.gather.dt), bend * np.abs(self.offset[:, None]) / self.velocity
         traces = self.along(np.hypot(t, x)).real * ramp(CONE - x / np.hypot(t, x), CONE / 2)
-        decay = np.maximum.accumulate(local_power(traces, [20 * width]).mean(axis=0)[::-1])[::-1]
-        traces *= ramp(t[-1] - t, np.ptp(t) / 10) / np.sqrt(decay + (1e-3 * decay.max() or 1))
-        size = fft_length(gather.n_samples)
-        power = (np.abs(scipy.fft.rfft(traces, size)) ** 2).sum(axis=0)
-        if not power.any():
-            return 0 * self.lags
-        reach, level = [0.7 * size / width], np.log(power + 1e-6 * power.max())
-        weight = (usual := smoothed(power, reach)) / (usual + 0.02 * usual.max()) + 1e-12
-        level -= smoothed(level * weight, reach, signed=True) / smoothed(weight, reach)
-        cepstrum = scipy.fft.irfft(level * weight, 2 * size)[: 2 * gather.n_samples]
-        # What the wavelet and thin beds leave there dies away with the lag.
-        lag = self.lags[: cepstrum.size] / self.period
-        shape = 1 + 4 / np.maximum(lag, 1)
-        late = (lag > PULSE) & (lag < max(lag[-1] / 2, 2 * PULSE))
-        scatter = 1.5 * np.median(np.abs(cepstrum / shape)[late]) if late.any() else np.inf
-        scatter = max(scatter, BEDS * weight.mean() / 2)
-        deviations = -cepstrum / (shape * scatter) * ramp(lag - PULSE / 2, PULSE / 2)
-        return np.pad(deviations, (0, self.lags.size - lag.size))
+        found = echo_deviations(np.array_split(traces, groups), self.period / self.gather.dt)
+        return np.pad(found, (0, self.lags.size - found.size))
 
     @cached_property
     def _analytic(self) -> np.ndarray:

@@ -1,7 +1,9 @@
 """The offsets of a gather or a line, checked against the times of its arrivals."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from typing import cast
 
 import numpy as np
 
@@ -9,14 +11,17 @@ from opdemult.core import checks
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.line import ShotLine
 from opdemult.core.shots import Shots
-from opdemult.estimates.lateness import Lateness, remedy
-from opdemult.estimates.layback import MOVED, UNKNOWN_DIP, Arrivals, apex_on_line, likeliest_cable
-from opdemult.estimates.near_traces import NearTraces, reflection_period
+from opdemult.estimates.events import STEEPEST
+from opdemult.estimates.marine import is_beyond_doubt
+from opdemult.estimates.near_traces import NEAR, NearTraces, reflection_period
 from opdemult.estimates.offsets import gross_errors
+from opdemult.estimates.origin import LATE, Origins, likeliest_shift
+from opdemult.estimates.water_waves import WaterWaves
 from opdemult.geometry.sea import Sea
 from opdemult.processing.offset_correction import OffsetCorrection
 
 SAMPLED_SHOTS = 7
+OTHER_SIDE = 3.0, 8.0  # Logarithmic odds against it: for a cable that is said to lead the ship, and to trail it.
 EARLY = "the direct wave arrives before the offsets allow, and the floor does not show which is wrong"
 ADVICE = "give offset_shift (--offset-shift) for a wrong layback, or time_zero (--time-zero) if the times are right"
 
@@ -47,14 +52,15 @@ def check_offsets(
 
     Notes
     -----
-    The first breaks give the order of the channels, and the speed of the direct wave and of the floor's reflection
-    gives the unit. A shift :math:`\delta` needs two of three witnesses: the direct wave's time, the apex of the floor's
-    reflection, and the time :math:`\Delta` between the two events against the lag :math:`T` of the floor's echo,
+    The first breaks give the order of the channels. After :math:`n` bounces on a floor with the vertical time
+    :math:`T`, a wave in the water arrives at
 
-    .. math:: x + \delta = c \, \frac{T^2 - \Delta^2}{2 \Delta} .
+    .. math:: t_n = t_0 + \sqrt{(n T)^2 + (x + \delta)^2 / c^2} .
 
-    A dip moves the apex too. On a line it is measured between shots, and the apex then shows the cable's side. Where
-    the witnesses cannot tell a shift from a gun delay, the multiples are predicted under each, and the better is kept.
+    The times and slopes of the direct wave, the floor and two multiples, and the lag of the floor's echo, are fitted
+    for the shift :math:`\delta` and time zero :math:`t_0` together, under each unit of :math:`x`. A dip changes the
+    slopes too. On a line it is measured between shots, and the slopes then show the cable's side. Where some shift fits
+    better than none, the multiples of a CMP are predicted under each, which tells it from a gun delay.
 
     Examples
     --------
@@ -75,34 +81,66 @@ def check_offsets(
     if sea.is_land or any(np.ptp(np.sign(require_offsets(gather))) == 2 for gather in gathers):
         return found
 
-    def cable(known: OffsetCorrection, moved: float) -> tuple[float, bool]:
-        arrivals = cache(lambda k: Arrivals.of(known.apply(read(k)._with(headers={})), period, sea.velocity))
-        if not (shots := {number: shot for number in numbers if (shot := arrivals(number))}):
-            return 0.0, False
-        if isinstance(data, Gather):
-            apexes, leads = [[shots[0].by_apex(0.0, 0.0 if _is_cmp(data) else UNKNOWN_DIP)]], False
-        else:
-            side = np.sign(sum(require_offsets(gather).sum() for gather in gathers))
-            along = [towards * known.unit * data.source_x for towards in (side, -side)]
-            apexes, leads = [[apex_on_line(arrivals, x, k) for k in shots] for x in along], side * _heading(line) > 0
-        return likeliest_cable(list(shots.values()), apexes, sea.time_zero, leads=leads, moved=moved)
+    @cache
+    def near(number: int, known: OffsetCorrection = found) -> NearTraces | None:
+        traces = NearTraces.of(known.apply(read(number)._with(headers={})), period, sea.velocity)
+        return traces if traces and len(traces.offset) >= NEAR else None
 
-    more, other_side = cable(found, MOVED if offset_shift is None else np.inf)
-    if offset_shift is None and not np.nan_to_num(more):
-        shift, zero = _by_multiples([found.apply(each._with(headers={})) for each in gathers], period, sea)
-        if np.isnan(more) and not (shift or zero):
-            raise ValueError(f"{EARLY}; {ADVICE}")
-        found = replace(found, shift=shift)
-    elif offset_shift is None and more:  # The echo is timed better under offsets that are nearly right.
-        found = replace(found, shift=round(more + float(np.nan_to_num(cable(replace(found, shift=more), 0)[0])), 1))
-    return replace(found, other_side=other_side)
+    if not (numbers := [number for number in numbers if near(number)]):
+        return found
+
+    def fitted(known: OffsetCorrection, tilts: list[float | None], zero: float = 0.0) -> Origins:
+        shots = [(cast(NearTraces, near(number, known)).retimed(zero), tilt) for number, tilt in zip(numbers, tilts)]
+        waves, given = (WaterWaves(*shot, len(shots) ** 0.5) for shot in shots), 0.0 if zero else sea.time_zero
+        return Origins.pooled([Origins.of(each, given, moves=offset_shift is None) for each in waves])
+
+    middle, result = numbers[len(numbers) // 2], found
+    if isinstance(data, Gather):
+        tilts, flat = [0.0 if _is_cmp(data) else None], lambda: found.apply(data._with(headers={}))
+        origins = fitted(found, tilts)
+    else:
+        along = np.sign(sum(require_offsets(gather).sum() for gather in gathers)) * found.unit * data.source_x
+        tilts = [_tilt(near, along, number) for number in numbers]
+        origins, other = fitted(found, tilts), fitted(found, turned := [tilt and -tilt for tilt in tilts])
+        if other.odds.max() - origins.odds.max() > OTHER_SIDE[not _leads(line, along)]:
+            origins, tilts, along, result = other, turned, -along, replace(found, other_side=True)
+        flat = partial(_cmp, read, along, middle, found)
+    more, zero = likeliest_shift(origins, flat, cast(NearTraces, near(middle)))
+    if not (more or result.other_side):
+        return found
+    moved = replace(found, shift=shift + float(np.nan_to_num(more)) * period * sea.velocity)
+    doubt = LATE * (zero != (sea.time_zero or 0))
+    shown = [is_beyond_doubt(cast(NearTraces, near(number, moved)).retimed(zero), doubt) for number in numbers]
+    if 2 * sum(shown) <= len(shown):
+        return found
+    if np.isnan(more):
+        raise ValueError(f"{EARLY}; {ADVICE}")
+    # The echo is timed better under offsets that are nearly right.
+    left = fitted(moved, tilts, zero).remainder() if more else 0.0
+    return replace(result, shift=round(moved.shift + left * period * sea.velocity, 1) if more else shift)
 
 
-def _by_multiples(gathers: list[Gather], period: float, sea: Sea) -> tuple[float, float]:
-    """Return the shift in m, or else the delay in s, under which gathers predict their multiples clearly better."""
-    gathers = [gather.with_t0(gather.t0 - (sea.time_zero or 0)) for gather in gathers]
-    shots = [Lateness.of(each, near) for each in gathers if (near := NearTraces.of(each, period, sea.velocity))]
-    return remedy(shots, 0.0, shift=True, delay=sea.time_zero is None)
+def _tilt(near: Callable[[int], NearTraces | None], along: np.ndarray, number: int) -> float | None:
+    """Return what a dip adds to the slope of a shot's floor, if the cable lies towards rising `along`, in m.
+
+    That is half the change in the floor's time from this shot to the one whose first midpoint is its last.
+    """
+    if (own := near(number)) is None:
+        return None
+    apart = (along - along[number]) / own.velocity
+    other = near(neighbour := int(np.abs(apart - own.events.aperture / 2).argmin()))
+    if not (other and apart[neighbour] and abs(other.offset[0] - own.offset[0]) < own.velocity * own.period / 8):
+        return None
+    times = [each.events.time[WaterWaves(each).floors[:1]].sum() for each in (own, other)]
+    return tilt if abs(tilt := float(times[1] - times[0]) / (2 * apart[neighbour])) < STEEPEST else None
+
+
+def _cmp(read: Callable[[int], Gather], along: np.ndarray, number: int, known: OffsetCorrection) -> Gather:
+    """Return each channel of the shot that gives it the midpoint of one shot's first. No dip tilts such a gather."""
+    shot = known.apply(read(number)._with(headers={}))
+    half = np.abs(require_offsets(shot)) / 2
+    shots = np.abs(along - along[number] + (half - half.min())[:, None]).argmin(axis=1)
+    return shot.with_data(np.array([read(each).data[channel] for channel, each in enumerate(shots.tolist())]))
 
 
 def _is_cmp(gather: Gather) -> bool:
@@ -112,9 +150,9 @@ def _is_cmp(gather: Gather) -> bool:
     return bool(cdp.all() and not np.ptp(cdp) and (any(map(np.ptp, sources)) or not np.any(sources[0])))
 
 
-def _heading(line: Shots) -> float:
-    """Return the sign of the ship's course, from the field records or else from the order of the shots."""
+def _leads(line: Shots, along: np.ndarray) -> bool:
+    """Say whether the ship sails towards rising `along`, by the field records or else by the order of the shots."""
     index = line.header("trace_index")
     first = np.take_along_axis(line.header("fldr"), index.argmax(axis=1)[:, None], 1)[:, 0]
     order = first if np.ptp(first) else index.max(axis=1) if index.any() else np.arange(len(first))
-    return float(np.sign((order - order.mean()) @ (line.source_x - line.source_x.mean())))
+    return bool((order - order.mean()) @ (along - along.mean()) > 0)

@@ -12,11 +12,9 @@ from opdemult.core.outliers import edited
 from opdemult.core.shots import Shots
 from opdemult.core.spectrum import Spectrum
 from opdemult.estimates.design_shots import DesignShots
-from opdemult.estimates.near_traces import reflection_period
 from opdemult.estimates.peg_leg_floor import floor_from_peg_legs
 from opdemult.estimates.sea_floor import estimate_water
-from opdemult.estimates.trial import SHOTS, estimate_spreading, trial_of_gather
-from opdemult.estimates.water import direct_wave_falls
+from opdemult.estimates.trial import estimate_spreading, trial_of_gather
 from opdemult.geometry.aperture import Aperture
 from opdemult.geometry.choose_grid import choose_grid, too_few_shots
 from opdemult.geometry.sea import Sea
@@ -41,16 +39,17 @@ def estimate_sea(data: Gather | ShotLine | Shots, *, sea: Sea | None = None) -> 
 
     Notes
     -----
-    Each vertical time :math:`t` through the water gets the sum of three logarithmic odds: that a reflection stands out
-    of the quiet at :math:`\sqrt{t^2 + x^2 / c^2}` on the nearest traces, that their cepstrum has a trough at the lag
-    :math:`t`, and that the headers ``swdep`` and ``gwdep`` agree. A line takes the likeliest path through its shots,
-    and the picks are migrated up-dip. The first multiple shows how late the wavelet peaks. Where a line's gap or its
-    direct wave hides the floor, the depths are then moved so that the peg-legs on both sides are subtracted best.
+    The events on the nearest traces are picked with their slopes. After :math:`n` bounces on a floor with the vertical
+    time :math:`T`, a wave in the water arrives at :math:`t_0 + \sqrt{(n T)^2 + x^2 / c^2}`. Each :math:`T` and time
+    zero :math:`t_0` gets the sum of some logarithmic odds: that the direct wave, the floor and two multiples are among
+    those events, that the cepstrum has a trough at the lag :math:`T`, and that the headers ``swdep`` and ``gwdep``
+    agree. A line takes the likeliest path through its shots, and the picks are migrated up-dip. The first multiple
+    shows how late the wavelet peaks. Where a line's gap or its direct wave hides the floor, the depths are then moved
+    so that the peg-legs on both sides are subtracted best.
 
-    The water's velocity comes from the moveout of that reflection and of the direct wave. Time zero is moved only if
-    the direct wave, or the floor's time against its period, shows a late gun. A line source, and then gains of
-    :math:`t` and :math:`t^2`, replace a point source only if they predict the multiples better, unless the direct
-    wave falls as that of either source does.
+    The water's velocity comes from the moveout of the floor's reflection and of the direct wave. A line source, and
+    then gains of :math:`t` and :math:`t^2`, replace a point source only if they predict the multiples better, unless
+    the direct wave falls as that of either source does.
 
     References
     ----------
@@ -146,16 +145,6 @@ def with_spreading(data: Gather | ShotLine | Shots, sea: Sea, sample: Any, spect
     else:
         found = estimate_spreading(trial_line(shots, sea, sample, spectrum), sea, spectrum, alone)
     return Sea.of(sea, **found.settings("point_source", "gain_power"))
-
-
-def with_direct_wave(shots: Shots, sea: Sea) -> Sea:
-    """Return the sea with a point source if most of a few shots' direct waves show one, which spares the trials."""
-    if sea.point_source is not None or not sea.floor_time:
-        return sea
-    gathers = [shot.with_t0(shot.t0 - (sea.time_zero or 0)) for shot in shots.sample(SHOTS)]
-    period = reflection_period(gathers)
-    shown = [direct_wave_falls(gather, sea, period, point_source=True) for gather in gathers]
-    return Sea.of(sea, point_source=True) if np.mean(shown) > 0.5 else sea
 
 
 def trial_line(shots: Shots, sea: Sea, sample: ShotLine, spectrum: Spectrum) -> ShotLine:

@@ -13,10 +13,11 @@ from opdemult.core.gather import Gather
 from opdemult.core.line import ShotLine, usual_step
 from opdemult.core.shots import Shots
 from opdemult.estimates.floor import is_guess, likeliest_times, reflection_peak, wavelet_delay
-from opdemult.estimates.lateness import Lateness, remedy
+from opdemult.estimates.marine import is_marine
 from opdemult.estimates.near_traces import NearTraces, reflection_period
 from opdemult.estimates.offsets import require_plausible
-from opdemult.estimates.water import firing_time, is_marine, retimed, water_velocity
+from opdemult.estimates.origin import EARLY, LATE, firing_time
+from opdemult.estimates.water import is_point_source, water_velocity
 from opdemult.geometry.marine_checks import require_floor_under
 from opdemult.geometry.sea import WATER_RANGE, WATER_VELOCITY, Sea
 
@@ -27,7 +28,7 @@ EXTENSION = 3.0  # Water depths for which a dip is carried on beyond the picks.
 
 
 def estimate_water(data: Gather | ShotLine | Shots, sea: Sea, *, marine: bool = False, checked: bool = False) -> Sea:
-    """Return the sea with its depth, its velocity, time zero and the tow depths.
+    """Return the sea with its depth, its velocity, time zero, the tow depths, and the kind of source if that shows.
 
     The depth is zero if the data show no water, unless they are known to be `marine`. Offsets that have not been
     `checked` are refused if they are implausible.
@@ -40,21 +41,23 @@ def estimate_water(data: Gather | ShotLine | Shots, sea: Sea, *, marine: bool = 
     period = reflection_period(gathers)
     if not checked:
         require_plausible(gathers, period, sea)
-    pairs = [(gather, near) for gather in gathers if (near := NearTraces.of(gather, period, sea.velocity))]
+    shots = [near for gather in gathers if (near := NearTraces.of(gather, period, sea.velocity))]
     unknown = Sea(0.0, WATER_VELOCITY, 0.0, **_tow_depths(gathers[0]))
-    if sea.is_land or not pairs:
+    if sea.is_land or not shots:
         return Sea.of(unknown, **vars(sea))
-    zero = _agreed([firing_time(near) for _, near in pairs]) if sea.time_zero is None else sea.time_zero
-    if sea.time_zero is None and not zero:  # A delay of a period or two shows only in the multiples.
-        zero = remedy([Lateness.of(*pair) for pair in pairs], zero, shift=False, delay=True)[1]
-    shots = [retimed(near, zero) for _, near in pairs]
-    whole = [retimed(NearTraces.of(gather, period, sea.velocity, None) or near, zero) for gather, near in pairs]
-    times = [likeliest_times([near], np.zeros(1))[0] for near in shots]
-    if sea.water_depth is None and not marine and 2 * sum(map(is_marine, whole, shots, times)) < len(shots):
+    zero = firing_time(shots) if sea.time_zero is None else sea.time_zero
+    shots = [near.retimed(zero) for near in shots]
+    doubt = (EARLY if zero < 0 else LATE) * (zero != (sea.time_zero or 0))  # Some delay makes any event fit.
+    if sea.water_depth is None and not marine and 2 * sum(is_marine(near, doubt) for near in shots) < len(shots):
         return Sea.of(unknown, **vars(sea))
 
-    velocity = sea.water_velocity or _velocity([water_velocity(*each) for each in zip(whole, shots, times)])
-    found = replace(unknown, water_velocity=velocity, time_zero=zero)
+    times = [likeliest_times([near], np.zeros(1))[0] for near in shots]
+    whole = [near.wider() for near in shots]
+    velocity = sea.water_velocity or _velocity(list(map(water_velocity, shots, whole, times)))
+    # The direct wave shows the source whatever the earth, while over structure no prediction may.
+    sources = [is_point_source(*each, sea.gain_power or 0) for each in zip(shots, whole, times)]
+    source = next((kind for kind in (True, False) if 2 * sources.count(kind) > len(shots)), None)
+    found = replace(unknown, water_velocity=velocity, time_zero=zero, point_source=source)
     if sea.water_depth is None:
         shots = [replace(near, velocity=velocity) for near in shots]
         pick = partial(_vertical_times, delay=wavelet_delay(shots, times))
@@ -98,10 +101,6 @@ def depth_along(shots: Shots, water_depth: Any) -> Any:
     return np.sort(x), depth[np.argsort(x)]
 
 
-def _agreed(values: list[float]) -> float:
-    return float(np.quantile(values, 0.5, method="lower"))
-
-
 def _velocity(values: list[float]) -> float:
     """Leave the usual velocity only if the shots agree, since a curved floor bends their moveout."""
     change = np.array(values) - WATER_VELOCITY
@@ -128,7 +127,7 @@ def _block_picks(pick: Any, sea: Sea, period: float, picked: np.ndarray, block: 
     rows, shots = [], []
     for number, source in enumerate(block.source_x):
         if source in picked and (near := NearTraces.of(block[number], period, sea.velocity)):
-            shots.append(retimed(near, sea.time_zero or 0))
+            shots.append(near.retimed(sea.time_zero or 0))
             rows.append([source, near.offset[0] / 2, own.start <= number < own.stop])
     if not shots:
         return np.empty((0, 3))

@@ -7,8 +7,8 @@ from opdemult.core.amplitude import local_power
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.spectrum import dominant_period
 from opdemult.core.windows import ramp
-from opdemult.estimates.floor import CLEAR
 from opdemult.estimates.near_traces import NearTraces
+from opdemult.estimates.water_waves import CLEAR
 from opdemult.geometry.arrivals import PULSE
 from opdemult.geometry.sea import Sea
 

@@ -22,7 +22,6 @@ from opdemult.estimates.surface_model import (
     recording,
     surface_model,
 )
-from opdemult.estimates.water import direct_wave_falls
 from opdemult.geometry.arrivals import typical_velocity
 from opdemult.geometry.choose_grid import choose_grid
 from opdemult.geometry.sea import Sea
@@ -59,8 +58,7 @@ def trial_of_gather(gather: Gather, sea: Sea, spectrum: Spectrum) -> tuple[Fit, 
     fit, s, model, match = _trial(gather, usual, spectrum, QUICK)
     if sea.point_source is not None or not sea.floor_time:
         return fit, s
-    timed = match.data.with_data(gather.data)
-    if direct_wave_falls(timed, sea, spectrum.period, point_source=False) or _seems_flatter(fit, model, match):
+    if _seems_flatter(fit, model, match):
         found = estimate_spreading(gather, sea, spectrum)
         if (found.point_source, found.gain_power) != (usual.point_source, usual.gain_power):
             return trial_fit(gather, found, spectrum, QUICK)
@@ -135,12 +133,6 @@ def estimate_spreading(data: Gather | ShotLine, sea: Sea, spectrum: Spectrum, *s
     trials = [replace(sea, point_source=point, gain_power=gain) for point, gain in SPREADINGS]
     if sea.gain_power is not None:
         trials = [replace(trial, gain_power=sea.gain_power) for trial in trials[:2]]
-    timed = data.with_t0(data.t0 - (sea.time_zero or 0))
-    # The direct wave shows it whatever the earth, while over structure a gather may predict nothing either way.
-    shot = timed if isinstance(timed, Gather) else timed[len(timed) // 2]
-    for trial in trials[:2]:
-        if direct_wave_falls(shot, sea, spectrum.period, point_source=bool(trial.point_source)):
-            return trial
     judges = [
         judge
         for each, under in [(data, sea), *shots]

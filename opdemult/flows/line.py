@@ -16,7 +16,7 @@ from opdemult.core.shots import Shots
 from opdemult.estimates.editing.edits import Edits, edit_traces
 from opdemult.estimates.lateral_likeness import flatness
 from opdemult.estimates.near_traces import reflection_period
-from opdemult.estimates.sea import sampled, trial_line, whole_sea, with_direct_wave
+from opdemult.estimates.sea import sampled, trial_line, whole_sea
 from opdemult.estimates.sea_floor import depth_along, depth_by_cdp, estimate_water
 from opdemult.estimates.shares import shares_of_steps, with_water_terms
 from opdemult.estimates.surface import velocity_and_bubble
@@ -141,7 +141,7 @@ def _sea(run: LineRun, given: Options) -> Sea:
     elif given.water_depth is None:
         run.choose("water_depth", 0.0, "nothing has the water's moveout or its echo", "none")
         warn("no sea floor was found, so only moveout is used; give water_depth, or zero for land records")
-    return with_direct_wave(run.shots, sea)
+    return sea
 
 
 def _condition(run: LineRun, sea: Sea) -> Sea:

@@ -6,6 +6,7 @@ import pytest
 
 import opdemult as od
 from opdemult.processing import OffsetCorrection, check_offsets
+from tests.benchmarks.random_records import random_gather
 from tests.helpers import ricker
 from tests.streamer import OFFSET, streamer_line
 
@@ -44,10 +45,9 @@ def test_a_gun_delay_is_no_layback(late):
     assert not check_offsets(line) and not check_offsets(line[8])
 
 
-def test_an_early_direct_wave_in_shallow_water_needs_the_user():
+def test_an_early_direct_wave_in_shallow_water():
     wrong = misplaced(line := streamer_line(depth=60), OFFSET - 60)
-    with pytest.raises(ValueError, match=r"direct wave arrives before.*offset_shift"):
-        check_offsets(wrong)
+    assert check_offsets(wrong).shift == pytest.approx(-60, abs=12)
     assert check_offsets(wrong, offset_shift=-60).shift == -60
     assert check_offsets(wrong, sea=od.Sea(time_zero=0.0)).shift == pytest.approx(-60, abs=12)
     assert not check_offsets(line)
@@ -59,6 +59,28 @@ def test_the_multiples_tell_a_layback_from_a_gun_delay(depth, shift):
     shot = shot.with_t0(0.008)  # An air gun's wavelet peaks after its arrival.
     assert not check_offsets(shot)
     assert check_offsets(shot.with_offset(shot.offset - shift)).shift == pytest.approx(shift, abs=12)
+
+
+@pytest.fixture(scope="module")
+def shallow():
+    return random_gather("shallow", 1000).data
+
+
+@pytest.mark.parametrize(("shift", "late"), [(50, 0), (-50, 0), (-150, 0), (0, 0.04), (0, 0.1), (-60, 0.1)])
+def test_a_layback_and_a_gun_delay_where_the_floor_hides_the_direct_wave(shallow, shift, late):
+    wrong = shallow.with_offset(shallow.offset - shift).with_t0(late)
+    assert check_offsets(wrong).shift == pytest.approx(shift, abs=18 * bool(shift))
+
+
+def test_a_wrong_spacing_is_refused_when_the_first_channel_is_dead(shallow):
+    wrong = shallow.with_offset(shallow.offset[0] + 4 * (shallow.offset - shallow.offset[0]))
+    with pytest.raises(ValueError, match=r"0\.25 times as far apart"):
+        check_offsets(wrong * (np.arange(wrong.n_traces) > 0)[:, None])
+
+
+def test_a_corrected_gather_keeps_its_offsets():
+    gather, _, velocity = od.synthetic.crowded_gather(100 + 50.0 * np.arange(40), water_depth=350, n_samples=400)
+    assert not check_offsets(od.processing.nmo_correct(gather, velocity=velocity, max_stretch=None))
 
 
 @pytest.mark.parametrize("ratio", [0.5, 2])

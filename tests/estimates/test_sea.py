@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import opdemult as od
-from opdemult.estimates import sea as sea_estimates
 from opdemult.estimates import sea_floor
 from opdemult.estimates.floor import likeliest_times
-from tests.benchmarks.random_records import random_gather
+from tests.benchmarks.random_records import random_gather, random_line
 from tests.helpers import ricker
+from tests.land import land_shot
 
 SHOTS = 25.0 * np.arange(30)
 OFFSET = 100 + 25.0 * np.arange(4)
@@ -94,16 +94,69 @@ def test_a_hidden_floor_with_no_echo_is_neither_a_deep_bed_nor_in_the_wavelet(se
     assert 30 < sea_floor.estimate_water(primaries, od.Sea(), marine=True).water_depth < 100
 
 
+@cache
+def drawn(seed):
+    return random_gather("shallow", seed)
+
+
+@pytest.mark.filterwarnings("ignore:the direct wave or a mute")
+@pytest.mark.parametrize("seed", [1018, 1024])
+def test_a_shallow_floor_without_multiples_is_no_land(seed):
+    record = drawn(seed)
+    assert sea_floor.estimate_water(record.truth, od.Sea()).water_depth == pytest.approx(record.water_depth, rel=0.25)
+
+
+def test_half_a_wavelength_of_water_is_not_taken_for_twice_that():
+    record = random_line("shallow", 1000)
+    assert np.median(od.processing.pick_water_depth(record.data)[1]) == pytest.approx(record.water_depth, abs=6)
+
+
+@pytest.mark.parametrize("seed", [1004, 1018])
+def test_a_late_gun_over_a_floor_that_hides_the_direct_wave(seed):
+    sea = sea_floor.estimate_water((record := drawn(seed)).data.with_t0(0.1), od.Sea())
+    assert sea.time_zero == pytest.approx(0.1, abs=0.015)
+    assert sea.water_depth == pytest.approx(record.water_depth, abs=3)
+
+
+def test_a_gain_does_not_make_a_shallow_floor_faint():
+    gather = (record := drawn(1010)).data
+    found = sea_floor.estimate_water(gather * gather.time**2, od.Sea())
+    assert found.water_depth == pytest.approx(record.water_depth, abs=3)
+
+
+def test_a_short_record_that_starts_below_the_floor_shows_it_by_its_first_multiple():
+    gather = od.synthetic.crowded_gather(CABLE, water_depth=400, n_samples=345)[0]
+    assert sea_floor.estimate_water(gather[:, 165:], od.Sea()).water_depth == pytest.approx(400, abs=8)
+
+
+def muted(shot, time, velocity):
+    return od.Gather(
+        shot.data * (shot.time > time + np.abs(shot.offset)[:, None] / velocity), dt=shot.dt, offset=shot.offset
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_land_gets_no_sea_and_keeps_its_offsets(seed):
+    for shot in land_shot(seed), muted(land_shot(seed), 0.15, 2000), land_shot(100 + seed, ground_roll=False):
+        assert not od.processing.check_offsets(shot)
+        assert od.processing.estimate_sea(shot).is_land
+
+
+@pytest.mark.parametrize("time", [0, 0.1, 0.2])
+def test_a_muted_land_record_gets_no_sea(shared, time):
+    assert od.processing.estimate_sea(muted(od.io.read(shared / "field/land_shot.su"), time, 1500)).is_land
+
+
 def test_a_muted_floor_is_no_land():
     gather = shallow()
     muted = gather.with_data(gather.data * (kept := gather.time > gather.offset[:, None] / 950), live=kept)
     assert od.processing.estimate_sea(muted, sea=FIELD).water_depth == pytest.approx(60, abs=3)
 
 
-@pytest.mark.filterwarnings("ignore:the direct wave or a mute")
-@pytest.mark.parametrize("seed", [1010, 1013])
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", [1004, 1010, 1013, 1018])
 def test_the_beds_under_a_deep_mute_are_neither_land_nor_the_floor(seed):
-    gather, depth = (record := random_gather("shallow", seed)).data, record.water_depth
+    gather, depth = (record := drawn(seed)).data, record.water_depth
     kept = gather.time > np.hypot(2 * depth, gather.offset[:, None]) / 1500 + 0.2
     muted = gather.with_data(gather.data * kept, live=kept)
     assert sea_floor.estimate_water(muted, od.Sea()).water_depth == pytest.approx(depth, rel=0.1)
@@ -215,13 +268,12 @@ def test_the_direct_wave_tells_the_source_where_no_multiple_does(power, point_so
     assert od.processing.estimate_sea(with_direct_wave(shot, power)).point_source is point_source
 
 
-@pytest.mark.parametrize(("power", "point_source"), [(1, None), (1.5, None), (2, True)])
-def test_a_lines_direct_wave_shows_only_a_point_source_without_gain(power, point_source):
+@pytest.mark.parametrize(("power", "point_source"), [(1, None), (1.5, False), (2, True)])
+def test_a_lines_direct_wave_shows_a_source_without_gain(power, point_source):
     shot = with_direct_wave(od.synthetic.layered_shot(CABLE, free_surface=False, n_samples=200, **EARTH), power)
     x = 25.0 * np.arange(4)
     line = od.ShotLine(np.tile(shot.data, (4, 1, 1)), dt=shot.dt, source_x=x, receiver_x=x[:, None] - CABLE)
-    known = od.processing.estimate_sea(shot, sea=FIELD).settings("water_depth")
-    assert sea_estimates.with_direct_wave(od.Shots(line), od.Sea(**known)).point_source is point_source
+    assert sea_floor.estimate_water(line, od.Sea()).point_source is point_source
 
 
 @pytest.mark.parametrize("power", [0, 2])

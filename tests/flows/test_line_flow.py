@@ -316,10 +316,18 @@ def test_a_floor_on_the_flank_of_the_direct_wave_is_found():
     assert np.median(od.processing.pick_water_depth(line)[1]) == pytest.approx(80, abs=12)
 
 
-def test_a_floor_that_the_direct_wave_hides_gets_a_warning():
+@pytest.mark.filterwarnings("error")
+def test_a_floor_inside_the_direct_wave_is_found_by_its_multiple():
     line = od.synthetic.raw_line(n_shots=12, **SMALL | {"water_depth": 40, "near_offset": 125}).line
-    with pytest.warns(od.QualityWarning, match="give water_depth"):
-        od.processing.pick_water_depth(line)
+    assert od.processing.pick_water_depth(line)[1] == pytest.approx(40, abs=4)
+
+
+def test_a_line_with_a_muted_floor_gets_a_warning():
+    line = od.synthetic.raw_line(n_shots=12, **SMALL).line
+    depth = float(np.median(od.processing.pick_water_depth(line)[1]))
+    kept = line.time > np.hypot(2 * depth, line.offset[..., None]) / 1500 + 0.08
+    with pytest.warns(od.QualityWarning, match="cuts into the sea floor"):
+        od.demultiple(line.with_data(line.data * kept, live=kept), water_depth=depth, radon=False)
 
 
 def test_shot_after_shot_gives_a_warning_once():

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.ndimage
 
 from opdemult.core import checks
-from opdemult.core.errors import TooFewTraces, warn
+from opdemult.core.errors import TooFewTraces
 from opdemult.core.panel import Panel
 from opdemult.core.velocity import Velocity, VelocityLike, as_velocity
 from opdemult.kernels.semblance import viterbi
@@ -20,7 +20,7 @@ RISE_COST, FALL_COST = 1.0, 15.0
 STEEPEST = 0.15  # The greatest change in the logarithm of velocity in a step, which the top of shallow salt reaches.
 SLOWEST_LAYER = 0.5  # the least interval velocity, as a fraction of the stacking velocity
 BALANCE, BALANCE_FLOOR = 30, 0.03  # A velocity stack is scaled by its peak over so many steps, down to this level.
-CHANCE = 0.3  # The semblance that noise reaches somewhere, where the mute leaves few traces.
+CHANCE = (8.0, 0.55)  # The semblance that noise reaches somewhere: times that around it, and where traces are few.
 
 
 class NoTrend(TooFewTraces):
@@ -53,7 +53,7 @@ def pick_velocity(panel: Panel, *, corridor: Corridor = None, min_gap: float = 0
     Raises
     ------
     TooFewTraces
-        If the events lie beyond the scan. Where all picks are as weak as noise there is a `QualityWarning`.
+        If the events lie beyond the scan, or all peaks are as weak as noise.
 
     Examples
     --------
@@ -95,16 +95,20 @@ def pick_velocity(panel: Panel, *, corridor: Corridor = None, min_gap: float = 0
 
 
 def _require_events(values: np.ndarray, speeds: np.ndarray, peaks: list[tuple[int, int]]) -> None:
-    """Refuse peaks that are only the flanks of events beyond the scan, and warn of those that noise could make."""
+    """Refuse peaks that are only the flanks of events beyond the scan, or that noise could make."""
     ends, strongest = (0, len(speeds) - 1), int(np.abs(values).max(axis=1).argmax())
-    best = max(values[curve, max(sample - 2, 0) : sample + 3].max() for curve, sample in peaks)
-    is_weak = values.min() >= 0 and best < CHANCE  # A velocity stack has no scale.
+    # Around a peak, the mean semblance is about one over the fold.
+    around = scipy.ndimage.uniform_filter(values, (len(speeds) // 5 + 1, BALANCE * STEP + 1))
+    is_weak = values.min() >= 0 and all(  # A velocity stack has no scale.
+        values[curve, max(sample - 2, 0) : sample + 3].max() < min(CHANCE[0] * around[curve, sample], CHANCE[1])
+        for curve, sample in peaks
+    )
     scan = f"from {speeds[0]:.0f} to {speeds[-1]:.0f} m/s"
     if strongest in ends and (is_weak or all(curve in ends for curve, _ in peaks)):
         side = "faster" if strongest else "slower"
         raise NoTrend(f"there is nothing to pick {scan}: the events seem to be {side}, so widen the scan")
     if is_weak:
-        warn(f"no pick {scan} has a semblance over {CHANCE:g}, which noise can reach; check the picks and that range")
+        raise NoTrend(f"there is nothing to pick {scan}: noise could have made every peak")
 
 
 def spectrum_strength(panel: Panel) -> np.ndarray:

@@ -11,7 +11,7 @@ from opdemult.core.velocity import Velocity
 from opdemult.estimates.dips import STEEPEST
 from opdemult.operators.radon.delay import DelayRadon, ParabolicRadon
 
-BENDS = (0.0, 0.15, 0.3)  # Of the tilt. A tilted event meets the velocities of other times, which bend it.
+BENDS = (0.0, 0.15, 0.3, 0.45)  # Of the tilt. A tilted event meets the velocities of other times, which bend it.
 BETTER = 1.05  # How much more power a line must stack than any parabola nearby.
 LEAST_FOLD = 12  # Fewer traces stack by chance.
 

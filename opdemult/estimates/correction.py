@@ -110,7 +110,7 @@ class _NearTraces:
 
     def evidence(self, slowness: np.ndarray, sine: float = 0.0) -> np.ndarray:
         """Return the `log_odds` of an event along each hyperbola."""
-        tau, sums = np.float32(self.time / self.dt), np.zeros((slowness.size, 3, self.time.size), np.float32)
+        tau, sums = (self.time / self.dt).astype(np.float32), np.zeros((slowness.size, 3, self.time.size), np.float32)
         curves = np.outer(slowness / self.dt, np.ones(self.time.size)).astype(np.float32)
         moveout_sums(self.traces, self.t0 / self.dt, self.distance, tau, curves, 0 * slowness, sine, WIDEST, sums)
         stack, energy, fold = sums.transpose(1, 0, 2)

@@ -15,11 +15,15 @@ SINES = STEEPEST * np.arange(-8, 9) / 8
 BEDS = 5  # The periods over which beds share a dip. The wrong one moves an event's best curve by half as many.
 
 
-def is_shot(gather: Gather) -> bool:
-    """Return whether the headers put all traces at one source, and at several receivers or midpoints."""
+def may_dip(gather: Gather, is_predicted: bool) -> bool:
+    """Return whether a gather is a shot by its headers, or may be one and flat beds predict no multiples in it."""
     moves = {name: bool(np.ptp(gather.headers.get(name, 0))) for name in ("sx", "sy", "gx", "gy", "fldr", "cdp")}
-    is_record = bool(np.all(gather.headers.get("fldr", 0))) and moves["cdp"] and not moves["fldr"]
-    return (moves["gx"] or moves["gy"] or is_record) and not (moves["sx"] or moves["sy"])
+    if moves["sx"] or moves["sy"]:
+        return False
+    if moves["gx"] or moves["gy"]:
+        return True
+    is_midpoint = moves["fldr"] or (np.any(gather.headers.get("cdp", 0)) and not moves["cdp"])
+    return not (is_midpoint or is_predicted)
 
 
 def as_midpoint(shot: Gather) -> Gather:
@@ -32,9 +36,11 @@ def discounted(odds: np.ndarray) -> np.ndarray:
     return (odds - 2) / 1.5
 
 
-def dip_spectrum(gather: Gather, speeds: np.ndarray, period: float, max_stretch: float) -> tuple[Panel, np.ndarray]:
-    """Return the semblance and its fold. On a shot each time has the dip that stacks its events best."""
-    if not is_shot(gather):
+def dip_spectrum(
+    gather: Gather, speeds: np.ndarray, period: float, max_stretch: float, dips: bool
+) -> tuple[Panel, np.ndarray]:
+    """Return the semblance and its fold. With `dips`, each time has the one that stacks its events best."""
+    if not dips:
         return next(coarse_semblances(gather, speeds, period, max_stretch))
     panels, folds = zip(*coarse_semblances(gather, speeds, period, max_stretch, SINES))
     values, fold = np.array([panel.data for panel in panels]), np.array(folds)

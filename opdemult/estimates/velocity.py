@@ -18,7 +18,7 @@ from opdemult.core.shots import Shots
 from opdemult.core.spectrum import Spectrum, dominant_period
 from opdemult.core.velocity import Velocity, VelocityField
 from opdemult.estimates.correction import is_corrected
-from opdemult.estimates.dips import dip_spectrum
+from opdemult.estimates.dips import dip_spectrum, may_dip
 from opdemult.estimates.misfits import by_distance, flat_misfit
 from opdemult.estimates.sea_floor import depth_at, depth_by_cdp, estimate_water
 from opdemult.estimates.surface_model import STATICS_TERMS
@@ -134,7 +134,7 @@ def require_trend(gather: Gather, sea: Sea, period: float, recorded: Gather | No
     if trend is None:
         raise NoTrend(
             f"no reflection is coherent along a hyperbola of {panel.curves[0]:.0f} to {panel.curves[-1]:.0f} m/s. "
-            "Noise, statics or steep dips may hide them; give velocity if you know it"
+            "Noise, statics or steep dips may hide them; give velocity, or corrected after normal moveout"
         )
     return trend, panel
 
@@ -149,7 +149,10 @@ def pick_trend(
     is_raw = recorded is not None and np.array_equal(gather.data, recorded.data)
     alive = gather.live.any(axis=1) | ~gather.live.any()
     gather = gather[by_distance(gather, alive, min(MOST_TRACES, alive.sum()))].with_t0(gather.t0 - (sea.time_zero or 0))
-    picked = _picked(gather, sea, period, is_raw)
+    picked = _picked(gather, sea, period, is_raw, dips=False)
+    # Where no hyperbola fits at all, the beds may be folded too, and the crest of a fold is as slow as a multiple.
+    if dips := picked[1] and may_dip(gather, bool(sea.floor_time) and not is_raw):
+        picked = _picked(gather, sea, period, is_raw, dips)
 
     def refined(gather: Gather, fit: Fit) -> Fit | None:
         """Return the traces with better statics, or None if those would hardly change."""
@@ -162,17 +165,17 @@ def pick_trend(
     for _ in range(REPICKS if few.data.any() and refined(few, Fit(few.data)) else 0):
         if (better := refined(gather, fit)) is None:
             break
-        fit, picked = better, _picked(gather.with_data(better.data), sea, period, is_raw)
+        fit, picked = better, _picked(gather.with_data(better.data), sea, period, is_raw, dips)
     return picked[0] if picked[1] else None, picked[2]
 
 
-def _picked(gather: Gather, sea: Sea, period: float, is_raw: bool) -> tuple[Velocity, bool, Panel]:
+def _picked(gather: Gather, sea: Sea, period: float, is_raw: bool, dips: bool) -> tuple[Velocity, bool, Panel]:
     # Balanced, so that no trace or event outweighs the rest.
     samples = gather.data / (np.abs(gather.data).max() or 1)
     power = local_power(samples, (1, 6 * period / gather.dt), gather.live)
     balanced = gather.with_data(samples / np.sqrt(power + 1e-8).astype(gather.dtype))
     speeds = np.exp(np.arange(np.log(0.95 * sea.velocity if sea.floor_time else ROCK[0]), np.log(ROCK[1]), SCAN_STEP))
-    panel, fold = dip_spectrum(balanced, speeds, period, MAX_STRETCH)
+    panel, fold = dip_spectrum(balanced, speeds, period, MAX_STRETCH, dips)
     # Earlier, only fast curves have enough traces inside the stretch mute, and they would win for that alone.
     reach = np.sort(np.abs(require_offsets(gather)))[:FEWEST_TRACES][-1] * bool(sea.floor_time)
     # At the record's end, likewise, only they stay within it.
@@ -181,7 +184,7 @@ def _picked(gather: Gather, sea: Sea, period: float, is_raw: bool) -> tuple[Velo
     trend = primary_trend(replace(panel, data=panel.data * is_whole), layers, is_raw)
     is_seen = _evidence(panel, fold * is_whole * (panel.time > sea.floor_time - period), trend) > SEEN
     if is_seen and (is_bent := layers.around_fast_rock(trend, panel.time)).any():
-        narrow = dip_spectrum(balanced, speeds, period, NARROW)[0]
+        narrow = dip_spectrum(balanced, speeds, period, NARROW, dips)[0]
         panel = replace(panel, data=np.where(is_bent, narrow.data, panel.data))
         trend = primary_trend(replace(panel, data=panel.data * is_whole), layers.for_fast_rock(), is_raw)
     return trend, is_seen, panel

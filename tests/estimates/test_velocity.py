@@ -35,6 +35,12 @@ def test_noise_has_no_velocity(fold):
         od.processing.estimate_velocity(noise(fold), water_depth=0)
 
 
+@pytest.mark.parametrize("fold", [24, 120])
+def test_the_plain_picker_refuses_noise(fold):
+    with pytest.raises(TooFewTraces, match="nothing to pick"):
+        od.processing.pick_velocity(od.processing.semblance(noise(fold), velocity=(1400, 4000)))
+
+
 @pytest.mark.parametrize("depth", [0, 300])
 def test_nothing_is_removed_by_a_velocity_that_no_event_shows(depth):
     with pytest.warns(od.QualityWarning, match="returned as it is: no reflection is coherent"):
@@ -42,14 +48,15 @@ def test_nothing_is_removed_by_a_velocity_that_no_event_shows(depth):
     assert not result.noise.data.any() and result.settings["velocity"] is None
 
 
-@pytest.mark.parametrize("dip", [-18, -10, 6, 15])
-def test_a_shot_over_dip_has_the_velocity_of_its_beds(dip):
-    times = np.arange(0.6, 1.9, 0.2)
-    shot = gather(3 * events(0.4) + events(times, dip=dip), sx=np.zeros(80), gx=OFFSET)
-    picks = od.processing.estimate_velocity(shot, water_depth=300, predict=False)
+@pytest.mark.parametrize(("dip", "has_headers"), [(-18, True), (-10, False), (6, True), (12, False)])
+def test_a_shot_over_dip_has_the_velocity_of_its_beds(dip, has_headers):
+    times, headers = np.arange(0.62, 1.9, 0.21), {"sx": np.zeros(80), "gx": OFFSET} if has_headers else {}
+    shot = gather(3 * events(0.38) + events(times, dip=dip), **headers)
+    result = od.demultiple(shot)
+    picks = result.settings["velocity"]
     # The first event has too few traces inside the mute to tell a gentle dip from a velocity.
     np.testing.assert_allclose(picks(times[1:]), speed(times[1:]), rtol=0.05)
-    assert od.qc.snr(shot, od.demultiple(shot, water_depth=300, predict=False).signal) > 25
+    assert od.qc.snr(shot, result.signal) > 25
 
 
 @pytest.mark.parametrize("dip", [30, 35, 40])

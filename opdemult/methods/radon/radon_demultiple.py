@@ -15,7 +15,7 @@ from opdemult.core.spectrum import Spectrum
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.traces import require_same_sampling
 from opdemult.core.velocity import VelocityLike
-from opdemult.estimates.dips import is_shot
+from opdemult.estimates.dips import may_dip
 from opdemult.estimates.ground_roll import ground_roll
 from opdemult.estimates.moveout import ResidualMoveout
 from opdemult.estimates.moveout_settings import moveout_settings
@@ -141,7 +141,8 @@ def radon_demultiple(
         The earlier step may have left up to this multiple of the `predicted` multiples' local power.
     dips : bool, optional
         Also fit tilted lines, which are the primaries of a shot over dip, and keep them. It needs the sparse method
-        and a gather before normal moveout. By default with `leakage`, if the coordinates show one shot.
+        and a gather before normal moveout. By default with `leakage`, unless the headers show a CMP. If they show
+        nothing, only where no multiples were `predicted`.
     taper : float, optional
         The width in s of the cut's linear edge, centred on it. It is never sharper than one curve.
     start_time : float, array_like or callable, optional
@@ -214,7 +215,8 @@ def radon_demultiple(
     leakage = checks.number("leakage", usual if leakage is None else leakage, minimum=0)
     residue = checks.number("residue", residue, minimum=0)
     can_tilt = fit == "sparse" and s.velocity is not None and operator is None and not azimuthal
-    if (dips := can_tilt and bool(leakage) and is_shot(gather) if dips is None else dips) and not can_tilt:
+    dips = can_tilt and bool(leakage) and may_dip(gather, predicted is not None) if dips is None else dips
+    if dips and not can_tilt:
         raise ValueError("dips needs the sparse method and a gather before normal moveout, and no operator or azimuth")
 
     timed, errors = usable.with_t0(usable.t0 - (s.sea.time_zero or 0)), given_statics(statics, gather)

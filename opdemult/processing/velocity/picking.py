@@ -99,9 +99,12 @@ def _require_events(values: np.ndarray, speeds: np.ndarray, peaks: list[tuple[in
     ends, strongest = (0, len(speeds) - 1), int(np.abs(values).max(axis=1).argmax())
     # Around a peak, the mean semblance is about one over the fold.
     around = scipy.ndimage.uniform_filter(values, (len(speeds) // 5 + 1, BALANCE * STEP + 1))
-    is_weak = values.min() >= 0 and all(  # A velocity stack has no scale.
-        values[curve, max(sample - 2, 0) : sample + 3].max() < min(CHANCE[0] * around[curve, sample], CHANCE[1])
-        for curve, sample in peaks
+    is_weak = (
+        values.min() >= 0
+        and all(  # A velocity stack has no scale.
+            values[curve, max(sample - 2, 0) : sample + 3].max() < min(CHANCE[0] * around[curve, sample], CHANCE[1])
+            for curve, sample in peaks
+        )
     )
     scan = f"from {speeds[0]:.0f} to {speeds[-1]:.0f} m/s"
     if strongest in ends and (is_weak or all(curve in ends for curve, _ in peaks)):

@@ -104,10 +104,10 @@ def surface_settings(
     return s if velocity is None else replace(s, velocity=as_velocity(velocity))
 
 
-def delays_from_multiples(gather: Gather) -> np.ndarray | float:
-    """Return the delay in s of each trace under which a gather best predicts its multiples, or zero if it does not.
+def statics_from_multiples(gather: Gather) -> np.ndarray:
+    """Return the traces' logarithmic gains and delays in s under which they best predict their multiples, or zeros.
 
-    Smooth statics bend the arrivals from which the sea is measured, so it is worth measuring again without them.
+    Smooth errors bend the arrivals from which the sea is measured, so it is worth measuring again without them.
     """
     try:
         with quietly():
@@ -115,10 +115,10 @@ def delays_from_multiples(gather: Gather) -> np.ndarray | float:
             seen = as_seen(gather, s := surface_settings(gather, estimate_water(gather, Sea(), checked=True)))
             model, covered = surface_model(seen, s)
     except ValueError:  # No sea, or a gather that SRME refuses.
-        return 0.0
+        return np.zeros(2)
     match = StagedMatch.of(seen, s, trusted_traces(seen, covered), True, None)
     fit = eliminate(from_trial(cast(Fit, s.trial), seen, s), model, match, PASSES, even=evening(seen, s))
-    return fit.statics[1] * gather.dt if fit.statics is not None and fit.noise.any() else 0.0
+    return fit.statics * [[1], [gather.dt]] if fit.statics is not None and fit.noise.any() else np.zeros(2)
 
 
 def velocity_and_bubble(sample: ShotLine, sea: Sea, spectrum: Spectrum) -> tuple[Velocity, np.ndarray]:

@@ -12,7 +12,10 @@ from opdemult.processing import edit_traces
 from tests.helpers import snr
 
 pytestmark = pytest.mark.filterwarnings("ignore:bad traces:opdemult.QualityWarning")
-OFFSET, KINDS = 100 + 25.0 * np.arange(40), ("dead", "noisy", "reversed", "mistimed", "weak", "strong", "hum", "swell")
+OFFSET, KINDS = (
+    100 + 25.0 * np.arange(40),
+    ("dead", "noisy", "reversed", "mistimed", "weak", "strong", "hum", "burst", "swell"),
+)
 TIME = 0.004 * np.arange(350)
 
 

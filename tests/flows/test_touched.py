@@ -214,6 +214,22 @@ def test_editing_finds_statics_of_a_third_of_a_period_but_for_a_tilt(seed):
     assert scipy.signal.detrend(shifts - edits.faults["delay"]).std() < 0.0004
 
 
+@pytest.mark.parametrize("decibels", [3, 6])
+def test_uneven_gains_cost_little_and_stay(decibels):
+    gain = 10 ** (decibels / 20 * np.random.default_rng(1).standard_normal((40, 1)))
+    done = od.demultiple(earth()[0] * gain)
+    assert score(earth()[1], done.signal / gain) > plain() - 3 and "uneven gain: every trace" in str(done.edits)
+
+
+@pytest.mark.parametrize("burst", [[1], np.hanning(30) * np.sin(0.7 * np.arange(30))])
+def test_a_burst_no_stronger_than_the_floor_spreads_to_no_other_trace(burst):
+    gather, noise = earth()[0], np.zeros((40, 400), "f4")
+    noise[[6, 14], 220 : 220 + len(burst)] = 0.5 * np.abs(gather.data).max() * np.array(burst)
+    done, others = od.demultiple(gather + noise), ~noise.any(axis=1, keepdims=True)
+    assert np.flatnonzero(done.edits["burst"]).tolist() == [6, 14]
+    assert score(earth()[1] * others, done.signal * others) > plain() - 1.5
+
+
 def test_a_sparker_gather_is_the_same_earth():
     small = od.demultiple(od.Gather(earth()[0].data, dt=0.004 / 16, offset=OFFSET / 16))
     assert small.settings["water_depth"] == pytest.approx(DEPTH / 16, rel=0.03)

@@ -20,7 +20,7 @@ from opdemult.estimates.editing.gain import Gain, find_gain
 from opdemult.estimates.editing.names import described, kinds
 from opdemult.estimates.editing.repairs import repaired, restored
 from opdemult.estimates.editing.search import gather_faults, line_faults
-from opdemult.estimates.surface import delays_from_multiples
+from opdemult.estimates.surface import statics_from_multiples
 
 HEADER = "trace_faults"  # Under this name a block of shots brings its own part of the table along.
 
@@ -30,15 +30,15 @@ class Edits:
     """The bad traces that `edit_traces` found. As text it names them.
 
     ``edits["reversed"]`` marks the traces of one kind: "dead", "noisy", "reversed", "mistimed", "weak", "strong",
-    "hum" or "swell".
+    "hum", "burst" or "swell".
 
     Attributes
     ----------
     recorded : Gather, ShotLine or Shots
         The input.
     faults : numpy.ndarray
-        A record for each trace, with the flags ``empty``, ``dead``, ``noisy``, ``hum`` and ``swell``, the ``gain``,
-        which is negative for a reversed trace, and the ``delay`` in s.
+        A record for each trace, with the flags ``empty``, ``dead``, ``noisy``, ``hum``, ``burst`` and ``swell``, the
+        ``gain``, which is negative for a reversed trace, and the ``delay`` in s.
     gain : object or None
         AGC or balancing, if the traces have had either. As text it says which.
     levels : Gather, ShotLine, Shots or None
@@ -67,14 +67,19 @@ class Edits:
         return bool((self.faults != no_faults(1))[~self.faults["empty"]].any())
 
     @property
-    def _has_statics(self) -> bool:
-        return isinstance(self.recorded, Gather) and self.faults["delay"].astype(bool).mean() > 0.5
+    def _has_statics(self) -> tuple[bool, ...]:
+        """Whether most traces of a gather have a gain, and whether most have a delay."""
+        errors = np.abs(self.faults["gain"]) != 1, self.faults["delay"] != 0
+        return tuple(isinstance(self.recorded, Gather) and each.mean() > 0.5 for each in errors)
 
     @cached_property
     def data(self) -> Any:
         """What methods should work on. Dead and noisy traces are not live, and the rest are without their faults."""
         data = self._each_block(_repaired) if self.changes else self.recorded
-        if self._has_statics:
+        is_scaled, is_shifted = self._has_statics
+        if is_scaled:
+            data = data.with_headers(igc=-20 * np.log10(np.abs(self.faults["gain"])))
+        if is_shifted:
             data = data.with_headers(tstat=data.headers.get("tstat", 0) - 1e3 * self.faults["delay"])
         if isinstance(data, Gather) and self.levels is not None:
             data = rescaled(data, self.levels)
@@ -202,8 +207,10 @@ def edit_traces(data: Gather | ShotLine | Shots, *, keep: ArrayLike = False, gai
     every = gather_faults(data, alone=True) if isinstance(data, Gather) else line_faults(Shots.of(data))
     if edits.levels is None and (every["hum"] | every["swell"]).mean() > 0.5:  # A steady tone looks like AGC.
         edits = replace(edits, gain=None)
-    if (edits := replace(edits, faults=np.where(keep, faults, every)))._has_statics:
-        every["delay"] += delays_from_multiples(edits.data)
+    if any(has := (edits := replace(edits, faults=np.where(keep, faults, every)))._has_statics):
+        gain, delay = statics_from_multiples(edits.data)
+        every["gain"] *= np.exp(gain * has[0])
+        every["delay"] += delay * has[1]
     return replace(edits, faults=np.where(keep, faults, every))
 
 

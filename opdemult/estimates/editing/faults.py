@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from opdemult.estimates.editing.neighbours import AROUND, Neighbours, around, in_band
-from opdemult.estimates.editing.statics import advanced, large_statics
+from opdemult.estimates.editing.statics import advanced, large_gains, large_statics
 
 FAULTS = np.dtype(
-    [*((flag, bool) for flag in ("empty", "dead", "noisy", "hum", "swell")), ("gain", "f4"), ("delay", "f4")]
+    [*((flag, bool) for flag in ("empty", "dead", "noisy", "hum", "burst", "swell")), ("gain", "f4"), ("delay", "f4")]
 )
 FEWEST = 2 * AROUND  # Fewer traces cannot outvote a bad one.
 ALIKE = 0.5  # The correlation from which neighbours can vouch for a trace. Noise reaches about 0.3 at some lag.
@@ -38,12 +38,15 @@ def find_faults(
     samples, step = in_band(traces, period)
     everyone = Neighbours(samples, live[:, ::step], distance, period / step)
     some = _without(everyone, faults[rows], rows, step)
-    if statics and _is_ragged(some):
-        faults["delay"][rows] = step * large_statics(some)
-    least = 0 if faults["delay"].any() else LATER * period
+    if statics and np.median(some.links.delayed) > ALIKE:  # Where all traces err, none stands out until that is gone.
+        if np.median(np.abs(some.links.delay)) > LATER / 2 * some.period:
+            faults["delay"][rows] = step * large_statics(some)
+        if _has_uneven_gain(some):
+            faults["gain"][rows] = large_gains(_steps(some, (0.5,))[0])
+    is_shifted, is_scaled = faults["delay"].any(), (faults["gain"] != 1).any()
     # A bad trace spoils the links around it, so the rest are linked again once it is left out or put right.
     for turn in range(ROUNDS):
-        some = _without(everyone, faults[rows], rows, step) if turn or not least else some
+        some = _without(everyone, faults[rows], rows, step) if turn or is_shifted or is_scaled else some
         dead, noisy = marks if np.any(marks := _by_strength(some)) else _sections(some)
         gain, (sign, delay) = _gains(some), _by_timing(some)
         if (dead | noisy).any():
@@ -57,15 +60,19 @@ def find_faults(
             break
         if (rows := np.flatnonzero(~faults["dead"] & ~faults["noisy"])).size < FEWEST:
             break
-    faults["delay"] *= np.abs(faults["delay"]) > least
-    faults["gain"] = np.where(
-        np.abs(np.log(np.abs(faults["gain"]))) > STRONGER, faults["gain"], np.sign(faults["gain"])
-    )
+    faults["delay"] *= is_shifted | (np.abs(faults["delay"]) > LATER * period)
+    is_large = is_scaled | (np.abs(np.log(np.abs(faults["gain"]))) > STRONGER)
+    faults["gain"] = np.where(is_large, faults["gain"], np.sign(faults["gain"]))
     return faults
 
 
-def _is_ragged(some: Neighbours) -> bool:
-    return bool(np.median(np.abs(some.links.delay)) > LATER / 2 * some.period and np.median(some.links.delayed) > ALIKE)
+def _has_uneven_gain(some: Neighbours) -> bool:
+    """Return whether the level jumps from trace to trace, alike at all times and at the peaks."""
+    bends = np.abs(np.diff(some.ranked[:, 0], 2))
+    if bends.size < 2 * FEWEST or np.median(bends) < STRONGER / 2:
+        return False
+    low, rises, high = _steps(some, (0.25, 0.5, 0.75))
+    return bool(np.median(np.abs(np.diff(rises))) > max(STRONGER / 2, 2 * np.median(high - low)))
 
 
 def _without(everyone: Neighbours, faults: np.ndarray, rows: np.ndarray, step: int) -> Neighbours:

@@ -16,9 +16,10 @@ def kinds(faults: np.ndarray) -> dict[str, np.ndarray]:
         "noisy": faults["noisy"] & ~faults["dead"],
         "reversed": usable & (faults["gain"] < 0),
         "mistimed": usable & (faults["delay"] != 0),
-        "weak": usable & (size < 1),
-        "strong": usable & (size > 1),
+        "weak": usable & (size < 1 / 2),
+        "strong": usable & (size > 2),
         "hum": faults["hum"],
+        "burst": usable & faults["burst"],
         "swell": usable & faults["swell"],
     }
 
@@ -26,6 +27,8 @@ def kinds(faults: np.ndarray) -> dict[str, np.ndarray]:
 def described(data: Any, faults: np.ndarray) -> Iterator[str]:
     """Name the shots, channels and traces of each kind, by ``fldr`` and ``tracf`` or else counting from one."""
     real = np.broadcast_to(data.headers.get("trace_index", 0) >= 0, faults.shape)  # The rest pad a line.
+    if faults.ndim == 1 and (gain := 20 * np.log10(np.abs(faults["gain"]))).astype(bool).mean() > 0.5:
+        yield f"uneven gain: every trace ({gain.std():.1f} dB RMS)"
     for kind, marked in kinds(faults).items():
         if (marked := marked & real).any():
             places = _in_gather(data, marked) if marked.ndim == 1 else _in_line(data, marked, real)

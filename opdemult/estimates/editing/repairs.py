@@ -9,7 +9,7 @@ from opdemult.core.gather import Gather
 from opdemult.estimates.editing.faults import FEWEST
 from opdemult.estimates.editing.hum import find_hum
 from opdemult.estimates.editing.neighbours import Neighbours, in_band
-from opdemult.estimates.editing.search import side_by_side, swell_of
+from opdemult.estimates.editing.search import bursts_in, side_by_side, swell_of
 from opdemult.estimates.editing.statics import advanced
 from opdemult.estimates.near_traces import reflection_period
 
@@ -19,9 +19,11 @@ def repaired(gather: Gather, faults: np.ndarray) -> tuple[np.ndarray, np.ndarray
     samples = _without_hum(gather, faults)
     if faults["swell"].any():
         samples = samples - swell_of(gather.with_data(samples)) * faults["swell"][:, None]
-    samples, live = samples / faults["gain"][:, None], gather.live.copy()
+    quiet, samples, live = gather.with_data(samples), samples / faults["gain"][:, None], gather.live.copy()
     if (late := np.flatnonzero(faults["delay"])).size:
         samples[late], live[late] = advanced(samples[late] * live[late], live[late], faults["delay"][late] / gather.dt)
+    if faults["burst"].any():
+        live &= ~(bursts_in(quiet.recorded, faults, reflection_period([quiet]) / gather.dt) & faults["burst"][:, None])
     return samples, live & ~(faults["dead"] | faults["noisy"])[:, None]
 
 

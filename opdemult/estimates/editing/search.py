@@ -10,12 +10,15 @@ from opdemult.core.outliers import wild_offsets
 from opdemult.core.parts import block_size
 from opdemult.core.shots import Shots
 from opdemult.core.subsets import spread
+from opdemult.estimates.editing.bursts import find_bursts
 from opdemult.estimates.editing.changes import Windows, breaks
-from opdemult.estimates.editing.faults import STRONGER, find_faults, no_faults
+from opdemult.estimates.editing.faults import FEWEST, STRONGER, find_faults, no_faults
 from opdemult.estimates.editing.hum import find_hum
 from opdemult.estimates.editing.neighbours import AROUND, around
+from opdemult.estimates.editing.statics import advanced
 from opdemult.estimates.editing.swell import find_swell
 from opdemult.estimates.near_traces import reflection_period
+from opdemult.geometry.sea import WATER_VELOCITY
 
 RUN = 16  # The shots on each side that vote on a channel, and the most that go without a search.
 CHANNELS = 7  # They vote on each shot. What the earth does shows at another shot on each of them.
@@ -31,7 +34,24 @@ def gather_faults(gather: Gather, alone: bool = False) -> np.ndarray:
     faults[rows] = find_faults(gather.data[rows], gather.live[rows], np.abs(offset[rows]), period, statics)
     faults["delay"] *= gather.dt
     faults["hum"], faults["swell"] = hum.any(axis=1), low.any(axis=1)
+    if alone:
+        faults["burst"] = bursts_in(gather, faults, period).any(axis=1)
     return faults
+
+
+def bursts_in(gather: Gather, faults: np.ndarray, period: float) -> np.ndarray:
+    """Mark the samples of spikes and bursts on the traces that are otherwise usable, once they are put right.
+
+    `period` is in samples.
+    """
+    (rows, offset), marks = side_by_side(gather), np.zeros(gather.shape, bool)
+    if (rows := rows[~(faults["dead"] | faults["noisy"])[rows]]).size >= FEWEST:
+        delay = (np.abs(offset[rows]) / WATER_VELOCITY - gather.t0) / gather.dt
+        traces = gather.data[rows] / faults["gain"][rows, None]
+        if faults["delay"].any():
+            traces = advanced(traces, gather.live[rows], faults["delay"][rows] / gather.dt)[0]
+        marks[rows] = find_bursts(traces, delay, period)
+    return marks
 
 
 def swell_of(gather: Gather) -> np.ndarray:

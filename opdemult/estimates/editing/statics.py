@@ -1,4 +1,4 @@
-"""Statics that are too large for a fit to start from, as the bends that they put in every event alike."""
+"""Errors in the timing and the gain of all traces that are too large for a fit to start from."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 
 from opdemult.estimates.editing.neighbours import FINER, Neighbours
+from opdemult.estimates.shot_statics import divided_differences, white_part
 from opdemult.operators.moveout.resampling import Resampling
 
 ROUNDS = 3  # A round measures only what the last has left, so its peaks are higher.
@@ -29,6 +30,14 @@ def large_statics(some: Neighbours) -> np.ndarray:
         moved = replace(some, traces=traces, live=live)
     before, after = (1 - each.links.plain.mean() for each in (some, moved))
     return delay * (after < TRUE * min(before, TRUE))
+
+
+def large_gains(rises: np.ndarray) -> np.ndarray:
+    """Return each trace's gain, but for a smooth part, from how the logarithmic level `rises` to the next."""
+    differences = divided_differences(np.arange(rises.size + 1.0))
+    gain = white_part(differences, differences @ np.r_[0, rises.cumsum()])
+    most = WILD * np.median(np.abs(gain))  # A dead or a noisy trace must still stand out.
+    return np.exp(gain.clip(-most, most))
 
 
 def advanced(traces: np.ndarray, live: np.ndarray, delay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from opdemult.core import checks
-from opdemult.core.amplitude import local_power, smoothed
+from opdemult.core.amplitude import smoothed
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.line import ShotLine
 from opdemult.core.outliers import edited
@@ -18,7 +18,7 @@ from opdemult.core.shots import Shots
 from opdemult.core.spectrum import Spectrum, dominant_period
 from opdemult.core.velocity import Velocity, VelocityField
 from opdemult.estimates.correction import is_corrected
-from opdemult.estimates.dips import dip_spectrum, may_dip
+from opdemult.estimates.dips import CHANCE, MAX_STRETCH, PROBED, SCAN_STEP, balanced, dip_spectrum, may_dip
 from opdemult.estimates.misfits import by_distance, flat_misfit
 from opdemult.estimates.sea_floor import depth_at, depth_by_cdp, estimate_water
 from opdemult.estimates.surface_model import STATICS_TERMS
@@ -34,12 +34,9 @@ from opdemult.schemes.statics import evened
 MOST_LOCATIONS = 100
 FULL = 0.8  # Of the usual fold.
 MOST_TRACES = 40  # More add nothing to a velocity spectrum.
-PROBED = 20  # Traces that show whether there are statics.
-SCAN_STEP = 0.006  # Between trial velocities, as a fraction: a quarter period for forty periods of moveout.
-MAX_STRETCH = 0.35  # Wider angles bend away from the hyperbola, and make the picks too fast.
-NARROW = 0.15  # The same beside fast rock, where rays bend far more.
+NARROW = 0.15  # The most stretch beside fast rock, where rays bend far more.
 BESIDE = 5  # The trial velocities on either side of a trend whose events bear it out.
-CHANCE, SEEN = 6.0, 3.0  # The `log_odds` that picks in noise reach, and the least `_evidence` of true ones.
+SEEN = 3.0  # The least `_evidence` of true picks.
 REPICKS, UNEVEN = 3, 0.05  # Statics of under so many periods cost a stack less than a tenth of its power.
 
 
@@ -170,12 +167,9 @@ def pick_trend(
 
 
 def _picked(gather: Gather, sea: Sea, period: float, is_raw: bool, dips: bool) -> tuple[Velocity, bool, Panel]:
-    # Balanced, so that no trace or event outweighs the rest.
-    samples = gather.data / (np.abs(gather.data).max() or 1)
-    power = local_power(samples, (1, 6 * period / gather.dt), gather.live)
-    balanced = gather.with_data(samples / np.sqrt(power + 1e-8).astype(gather.dtype))
+    level = balanced(gather, period)
     speeds = np.exp(np.arange(np.log(0.95 * sea.velocity if sea.floor_time else ROCK[0]), np.log(ROCK[1]), SCAN_STEP))
-    panel, fold = dip_spectrum(balanced, speeds, period, MAX_STRETCH, dips)
+    panel, fold = dip_spectrum(level, speeds, period, MAX_STRETCH, dips)
     # Earlier, only fast curves have enough traces inside the stretch mute, and they would win for that alone.
     reach = np.sort(np.abs(require_offsets(gather)))[:FEWEST_TRACES][-1] * bool(sea.floor_time)
     # At the record's end, likewise, only they stay within it.
@@ -184,7 +178,7 @@ def _picked(gather: Gather, sea: Sea, period: float, is_raw: bool, dips: bool) -
     trend = primary_trend(replace(panel, data=panel.data * is_whole), layers, is_raw)
     is_seen = _evidence(panel, fold * is_whole * (panel.time > sea.floor_time - period), trend) > SEEN
     if is_seen and (is_bent := layers.around_fast_rock(trend, panel.time)).any():
-        narrow = dip_spectrum(balanced, speeds, period, NARROW, dips)[0]
+        narrow = dip_spectrum(level, speeds, period, NARROW, dips)[0]
         panel = replace(panel, data=np.where(is_bent, narrow.data, panel.data))
         trend = primary_trend(replace(panel, data=panel.data * is_whole), layers.for_fast_rock(), is_raw)
     return trend, is_seen, panel

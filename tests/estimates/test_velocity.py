@@ -52,7 +52,7 @@ def test_nothing_is_removed_by_a_velocity_that_no_event_shows(depth):
 def test_a_shot_over_dip_has_the_velocity_of_its_beds(dip, has_headers):
     times, headers = np.arange(0.62, 1.9, 0.21), {"sx": np.zeros(80), "gx": OFFSET} if has_headers else {}
     shot = gather(3 * events(0.38) + events(times, dip=dip), **headers)
-    result = od.demultiple(shot)
+    result = od.demultiple(shot, time_zero=0)
     picks = result.settings["velocity"]
     # The first event has too few traces inside the mute to tell a gentle dip from a velocity.
     np.testing.assert_allclose(picks(times[1:]), speed(times[1:]), rtol=0.05)
@@ -67,3 +67,11 @@ def test_flat_beds_among_steep_ones_stay(dip):
     result = od.demultiple(data)
     np.testing.assert_allclose(result.settings["velocity"](flat), speed(flat), rtol=0.05)
     assert od.qc.snr(data, result.signal) > 25
+
+
+@pytest.mark.parametrize("dip", [0, 8])
+def test_only_a_shot_that_shows_dip_keeps_straight_events(dip):
+    multiples = events([0.8, 1.2, 1.6], lambda time: 1500 + 0 * time)
+    shot = gather(3 * events(0.4) + events([0.65, 1.0, 1.4, 1.8], dip=dip) + multiples, sx=np.zeros(80), gx=OFFSET)
+    known = {"velocity": od.Velocity([0.4, 2.4], [1500, 2500]), "water_depth": 300, "time_zero": 0, "bubble": [1]}
+    assert od.radon_demultiple(shot, **known, statics=False).settings["dips"] is bool(dip)

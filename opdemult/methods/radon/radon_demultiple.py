@@ -15,7 +15,7 @@ from opdemult.core.spectrum import Spectrum
 from opdemult.core.start_time import StartTime, start_times
 from opdemult.core.traces import require_same_sampling
 from opdemult.core.velocity import VelocityLike
-from opdemult.estimates.dips import may_dip
+from opdemult.estimates.dips import may_dip, shows_dip
 from opdemult.estimates.ground_roll import ground_roll
 from opdemult.estimates.moveout import ResidualMoveout
 from opdemult.estimates.moveout_settings import moveout_settings
@@ -141,8 +141,8 @@ def radon_demultiple(
         The earlier step may have left up to this multiple of the `predicted` multiples' local power.
     dips : bool, optional
         Also fit tilted lines, which are the primaries of a shot over dip, and keep them. It needs the sparse method
-        and a gather before normal moveout. By default with `leakage`, unless the headers show a CMP. If they show
-        nothing, only where no multiples were `predicted`.
+        and a gather before normal moveout. By default with `leakage`, if an event of a shot shows dip. A gather
+        whose headers do not say what it is counts as a shot, unless multiples were `predicted`.
     taper : float, optional
         The width in s of the cut's linear edge, centred on it. It is never sharper than one curve.
     start_time : float, array_like or callable, optional
@@ -215,7 +215,6 @@ def radon_demultiple(
     leakage = checks.number("leakage", usual if leakage is None else leakage, minimum=0)
     residue = checks.number("residue", residue, minimum=0)
     can_tilt = fit == "sparse" and s.velocity is not None and operator is None and not azimuthal
-    dips = can_tilt and bool(leakage) and may_dip(gather, predicted is not None) if dips is None else dips
     if dips and not can_tilt:
         raise ValueError("dips needs the sparse method and a gather before normal moveout, and no operator or azimuth")
 
@@ -224,6 +223,9 @@ def radon_demultiple(
     if leakage and s.velocity and s.sea.is_land and (cone := ground_roll(timed, s.velocity, spectrum.period)).any():
         usable, timed = (each.with_data(each.data, live=each.live & ~cone).recorded for each in (usable, timed))
         spectrum = in_band(Spectrum.of(usable.data, usable.dt), band)
+    if dips is None:  # Lines take the far ends of multiples too, so a gather must show that it needs them.
+        could = can_tilt and leakage and may_dip(gather, predicted is not None)
+        dips = bool(could and s.velocity and shows_dip(timed, s.velocity, spectrum.period))
     nmo = None if s.velocity is None else moveout_operator(timed, s.velocity, max_stretch=max_stretch)  # N
     flat = _corrected(timed, nmo)
     residual = ResidualMoveout(

@@ -32,7 +32,8 @@ from opdemult.schemes.statics import recorded_with
 
 PASSES, BAND = 4, 0.98  # The band is a share of the energy.
 QUICK, PRODUCT = Terms(2, 1, 0), Terms(2, 0, 0)  # The water's terms would make up for a wrong spreading.
-SPREADINGS = ((True, 0.0), (False, 0.0), (True, 1.0), (True, 2.0))  # A point source or not, and a gain: ever flatter.
+# A point source or not, and the power of a gain: each is flatter by half a power of time.
+SPREADINGS = ((True, 0.0), (False, 0.0), *((True, halves / 2) for halves in range(2, 7)))
 SHOTS, FEWEST = 3, 12  # So many shots stand for a line, if they have so many traces.
 EARNED = 0.3  # The dB by which each step to a flatter spreading must lower the misfit.
 
@@ -147,11 +148,7 @@ def estimate_spreading(data: Gather | ShotLine, sea: Sea, spectrum: Spectrum, *s
             break
         steps = len(levels) - 1 - best
         best += steps * (levels[-1] < levels[best] - steps * EARNED)
-    if sea.gain_power is not None or not (power := trials[best].gain_power):
-        return trials[best]
-    halves = [replace(trials[best], gain_power=power + step) for step in (-0.5, 0.5) if power + step > 1]
-    tried = [(sum(judge(trial) for judge in judges) + EARNED, trial) for trial in halves]
-    return min([(levels[best], trials[best]), *tried], key=lambda pair: pair[0])[1]
+    return trials[best]
 
 
 def _judge(data: Any, sea: Sea, spectrum: Spectrum) -> Callable[[Sea], float] | None:

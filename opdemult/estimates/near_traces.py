@@ -127,7 +127,12 @@ class NearTraces:
         before, after = max(-shifts.min(), 0), max(shifts.max(), 0)
         roots = np.pad(fine / np.sqrt(np.abs(fine) + np.float32(1e-30)), ((0, 0), (before, after)))
         windows = np.lib.stride_tricks.sliding_window_view(roots, FINER * n, axis=1)[..., ::FINER]
-        return np.abs(windows[np.arange(len(curves))[:, None], shifts + before].mean(axis=0)) ** 2
+        beams = np.abs(windows[np.arange(len(curves))[:, None], shifts + before].mean(axis=0)) ** 2
+        # A steep curve also meets later events on the last traces, while the first are still silent.
+        first = scipy.ndimage.maximum_filter1d(
+            np.abs(fine[:2, ::FINER]).max(axis=0), round(self.period / self.gather.dt) + 1
+        )
+        return beams * np.minimum(4 * first / (beams.max(axis=0) + np.float32(1e-30)), 1)
 
     @cached_property
     def events(self) -> Events:

@@ -85,13 +85,13 @@ def likeliest_scale(gather: Gather, period: float, velocity: float, spacing: boo
     stated, shown = _fit(near)[0], {}
     for unit, ratio in [(unit, 1.0) for unit in UNITS if unit != 1] + [(1.0, ratio) for ratio in SLIPS * spacing]:
         traces = NearTraces.of(_spaced(gather.with_offset(unit * require_offsets(gather)), ratio), period, velocity)
-        if traces and traces.events.aperture > period:
-            (odds, zero), against = _fit(traces), UNIT if ratio == 1 else SLIP
-            # Sediments on land are commonly up to twice as fast as water, so one such event is not enough.
-            if odds > max(stated + against, RISE + CLEAR * (1 / 3 < ratio < 1)) and (
-                water := water_odds(traces.retimed(zero))
-            ) > SURE + LATE * (zero != 0):
-                shown[unit, ratio] = odds + water - against
+        if not traces or traces.events.aperture <= period:
+            continue
+        (odds, zero), against = _fit(traces), UNIT if ratio == 1 else SLIP
+        # Sediments on land are commonly up to twice as fast as water, so there one such event is not enough.
+        is_better = odds > max(stated + against, RISE + CLEAR * (1 / 3 < ratio < 1))
+        if is_better and (water := water_odds(traces.retimed(zero))) > SURE + LATE * (zero != 0):
+            shown[unit, ratio] = odds + water - against
     return max(shown, key=lambda scale: shown[scale], default=STATED if stated > MARINE else None)
 
 

@@ -48,14 +48,19 @@ class WaterWaves:
     @cached_property
     def floors(self) -> np.ndarray:
         """The numbers of the few events that could be the floor, with the likeliest first."""
-        return np.argsort(-self._own)[:CANDIDATES]
+        order = np.argsort(-self._own)[:CANDIDATES]
+        return order[self._own[order] > self._own.max(initial=-np.inf) - RISE]
 
     @cached_property
     def odds(self) -> np.ndarray:
         """The logarithmic odds of each of the `lags` as the vertical time, for true offsets and times."""
-        near = self.near
-        odds, peak = self.seen(self.floors[:, None], near.lags, near.nearest)
-        return np.maximum((odds + timing(peak, near.period)).max(axis=0, initial=-np.inf), self.unseen(near.lags))
+        near, odds = self.near, self.unseen(self.near.lags)
+        on_time = timing(near.events.time[self.floors, None] - np.hypot(near.lags, near.nearest), near.period)
+        row, column = np.nonzero(on_time > -2 * SURE)
+        np.maximum.at(
+            odds, column, self.seen(self.floors[row], near.lags[column], near.nearest)[0] + on_time[row, column]
+        )
+        return odds
 
     def seen(self, floor: np.ndarray, vertical: np.ndarray, across: Any) -> tuple[np.ndarray, np.ndarray]:
         """Return the logarithmic odds that an event is a floor's reflection, and when the wavelet then peaked."""

@@ -12,7 +12,7 @@ from opdemult.core.amplitude import smoothed
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.spectrum import fft_length
 from opdemult.core.windows import ramp
-from opdemult.estimates.cepstrum import echo_deviations
+from opdemult.estimates.cepstrum import CHANCE, echo_deviations
 from opdemult.estimates.events import Events, trial_curves
 from opdemult.geometry.arrivals import PULSE
 from opdemult.geometry.sea import WATER_RANGE
@@ -20,6 +20,7 @@ from opdemult.geometry.sea import WATER_RANGE
 NEAR = 8  # Traces. Noise then stacks to a third, and the floor is about plane over them.
 APERTURE = 3.5  # The wavelengths over which an event's slope is measured, if the traces reach so far.
 BEND = 0.6  # The square of the water's velocity over that of the beds, as it usually is.
+DISTINCT = 6.0  # The deviations of an echo that no other lag reaches by chance.
 QUIET = 30.0  # The power of noise is never so many times its mean.
 FINER = 4  # Linear interpolation between so many samples to each recorded one is exact enough.
 CONE = 0.5  # The sine of the widest angle at which an echo has about the vertical delay.
@@ -207,13 +208,20 @@ class NearTraces:
     def echoes(self) -> np.ndarray:
         """By how many deviations each of the `lags` stands out as that of an echo with reversed sign.
 
-        Where a mute has taken the floor, only the beds' peg-legs are left, and these near traces have too few. Farther
-        ones have more, and on them the lags between the beds themselves shrink faster than the water's.
+        Where the floor grazes or a mute has taken it, only the beds' peg-legs echo, and these traces may have too few.
+        Farther ones have more, and on them the lags between the beds themselves shrink faster than the water's.
         """
         found = self._echoes(1.0, 1)
-        if self.start > self.nearest + self.period and (wide := self.wider(6 * NEAR)).offset.size >= 3 * NEAR:
-            return np.maximum(found, wide._echoes(BEND, 4))
+        is_faint = found.max() < DISTINCT and CONE * self.events.first < self.nearest + self.period
+        if (self.is_cut or is_faint) and (wide := self.wider(6 * NEAR)).offset.size >= 3 * NEAR:
+            # Ghosts echo on all traces too, so a floor that shows itself takes only what is beyond chance.
+            return np.maximum(found, wide._echoes(BEND, 4) - CHANCE * (not self.is_cut))
         return found
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether a mute or a late start has taken the first arrivals."""
+        return self.start > self.nearest + self.period
 
     def _echoes(self, bend: float, groups: int) -> np.ndarray:
         """Return the `echoes` of waves whose sine in the water is `bend` times that of the floor's multiples."""

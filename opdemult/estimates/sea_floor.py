@@ -127,6 +127,7 @@ def _block_picks(pick: Any, sea: Sea, period: float, picked: np.ndarray, block: 
     rows, shots = [], []
     for number, source in enumerate(block.source_x):
         if source in picked and (near := NearTraces.of(block[number], period, sea.velocity)):
+            near = near if near.is_cut else replace(near, whole=None)  # Its neighbours say more than its far traces.
             shots.append(near.retimed(sea.time_zero or 0))
             rows.append([source, near.offset[0] / 2, own.start <= number < own.stop])
     if not shots:

@@ -100,7 +100,7 @@ def _power(time: np.ndarray, size: np.ndarray, width: int) -> float:
     late = is_loud & (time > np.median(time[is_loud]) / 2 if is_loud.any() else False)
     if not np.ptp(time[late] if late.any() else 0):
         return 1.0
-    return float(np.clip(-np.polyfit(np.log(time[late]), np.log(level[late]), 1)[0], -1, 1))
+    return float(np.clip(-np.polyfit(np.log(time[late]), np.log(level[late]), 1)[0], -2, 1))
 
 
 def vertex(before: np.ndarray, at: np.ndarray, after: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ NEAR = 8  # Traces. Noise then stacks to a third, and the floor is about plane o
 APERTURE = 3.5  # The wavelengths over which an event's slope is measured, if the traces reach so far.
 BEND = 0.6  # The square of the water's velocity over that of the beds, as it usually is.
 DISTINCT = 6.0  # The deviations of an echo that no other lag reaches by chance.
+SILENT = 0.003  # Of a trace's peak. Even deep beds are louder beside the floor's first multiple.
 QUIET = 30.0  # The power of noise is never so many times its mean.
 FINER = 4  # Linear interpolation between so many samples to each recorded one is exact enough.
 CONE = 0.5  # The sine of the widest angle at which an echo has about the vertical delay.
@@ -174,11 +175,8 @@ class NearTraces:
         data, begins = self.gather.data[:NEAR], self.gather.live[:NEAR].argmax(axis=1)
         first = begins[:, None] + np.arange(round(self.period / self.gather.dt / 2) + 2)
         opening = np.ptp(np.take_along_axis(data, first.clip(max=data.shape[1] - 1), 1), axis=1)  # Swell adds little.
-        return (
-            float(self.gather.time[begins[0]])
-            if np.median(opening / np.ptp(data, axis=1).clip(1e-30)) > 0.01
-            else -np.inf
-        )
+        is_loud = np.median(opening / np.ptp(data, axis=1).clip(1e-30)) > SILENT
+        return float(self.gather.time[begins[0]]) if is_loud else -np.inf
 
     def direct_wave(self) -> tuple[float, float]:
         """Return how many s late the first strong event along the direct wave's line peaks, and its semblance."""

@@ -120,7 +120,7 @@ def test_a_late_gun_over_a_floor_that_hides_the_direct_wave(seed):
 
 def test_a_gain_does_not_make_a_shallow_floor_faint():
     gather = (record := drawn(1010)).data
-    found = sea_floor.estimate_water(gather * gather.time**2, od.Sea())
+    found = sea_floor.estimate_water(gather * gather.time**3, od.Sea())
     assert found.water_depth == pytest.approx(record.water_depth, abs=3)
 
 

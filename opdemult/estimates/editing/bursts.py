@@ -20,7 +20,8 @@ def find_bursts(traces: np.ndarray, delay: np.ndarray, period: float) -> np.ndar
     peaks = np.maximum.reduceat(np.abs(traces), np.arange(0, n, size), axis=1)
     moveout = np.sort(np.abs(around(delay, BESIDE) - delay[:, None]))[:, 2] / size  # To the second nearest trace
     reach = int(np.ceil(np.median(moveout) * BESIDE + PULSE / 2))
-    nearby = scipy.ndimage.maximum_filter1d(peaks, 2 * reach + 1, axis=1)
+    # A mute may hide any wave.
+    nearby = scipy.ndimage.maximum_filter1d(np.where(peaks > 0, peaks, np.inf), 2 * reach + 1, axis=1)
     # The trace itself is among these.
     usual = np.maximum(np.sort(around(nearby, BESIDE), axis=-1)[..., -3], FAINT * np.median(peaks.max(axis=1)))
     ratio = peaks / usual * (moveout + PULSE / 2 <= reach)[:, None]

@@ -20,6 +20,7 @@ from opdemult.operators.wavefield.prediction import Kind, Terms
 from opdemult.operators.wavefield.surface import Surface
 
 EDGE_WAVELENGTHS = 6.0  # The spread is continued, and faded out, over so many dominant wavelengths.
+FILLED = 4.0  # A mute is filled so many times as far. It cuts the strongest events, whose fading would diffract.
 LEAST_SPREAD = 0.01  # The least error in an event's squared slowness, as a fraction of the water's.
 
 
@@ -45,7 +46,7 @@ class FlatEarthConvolution(Operator):
         self._fills: list[Callable[[np.ndarray], np.ndarray]] = [np.asarray] * 2
         if (self.reflections * ~gather.live)[gather.live.any(axis=1)].max(initial=0) > 0.5:
             with_multiples = Velocity(velocity.time, (2 / (velocity.velocity**-2.0 + sea.velocity**-2)) ** 0.5)
-            self._fills = [mute_filling(gather, each, edge) for each in (with_multiples, velocity)]
+            self._fills = [mute_filling(gather, each, FILLED * edge) for each in (with_multiples, velocity)]
         # A point source is transformed as such, so it needs no correction to a line source.
         cosine, frequency = complex_root(1 - waves.sine), time.frequency.astype(time.dtype)
         factor = replace(surface, sea=replace(sea, point_source=False)).vertical(time.frequency[:, None]).T

@@ -35,7 +35,7 @@ QUICK, PRODUCT = Terms(2, 1, 0), Terms(2, 0, 0)  # The water's terms would make 
 # A point source or not, and the power of a gain: each is flatter by half a power of time.
 SPREADINGS = ((True, 0.0), (False, 0.0), *((True, halves / 2) for halves in range(2, 7)))
 SHOTS, FEWEST = 3, 12  # So many shots stand for a line, if they have so many traces.
-EARNED = 0.3  # The dB by which each step to a flatter spreading must lower the misfit.
+EARNED = 0.3  # The dB by which another spreading must lower the misfit, and as much again for each power of a gain.
 
 
 def trial_primaries(data: Any, sea: Sea, spectrum: Spectrum, terms: Terms = QUICK) -> Any:
@@ -141,14 +141,13 @@ def estimate_spreading(data: Gather | ShotLine, sea: Sea, spectrum: Spectrum, *s
     ]
     if not judges:
         return trials[0]
-    best, levels = 0, []
+    levels: list[float] = []
     for trial in trials:
         levels.append(sum(judge(trial) for judge in judges))
         if len(levels) > 1 and levels[-1] > levels[-2]:
             break
-        steps = len(levels) - 1 - best
-        best += steps * (levels[-1] < levels[best] - steps * EARNED)
-    return trials[best]
+    unusual = [0, *(1 + power for _, power in SPREADINGS[1 : len(levels)])]
+    return trials[np.argmin(levels + EARNED * np.array(unusual))]
 
 
 def _judge(data: Any, sea: Sea, spectrum: Spectrum) -> Callable[[Sea], float] | None:

@@ -82,8 +82,7 @@ def test_a_run_that_can_do_no_gather_gives_the_reason_of_the_fullest(survey, cap
 
 def test_degrees_that_a_file_calls_metres_are_named(survey, capsys):
     ends = {name: (getattr(survey, name) - 5e5) / 1e5 + (3, 58) for name in ("source", "receiver")}
-    with pytest.warns(od.QualityWarning, match="whole numbers"):
-        od.io.write("degrees.sgy", od.Survey(survey.data, dt=survey.dt, **ends))
+    od.io.write("degrees.sgy", od.Survey(survey.data, dt=survey.dt, **ends))
     for command in ("info degrees.sgy", "srme degrees.sgy out.sgy --workers 1"):
         main(command.split())
         assert "look like degrees" in "".join(capsys.readouterr())

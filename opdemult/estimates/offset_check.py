@@ -23,7 +23,7 @@ from opdemult.processing.offset_correction import OffsetCorrection
 SAMPLED_SHOTS = 7
 OTHER_SIDE = 3.0, 8.0  # Logarithmic odds against it: for a cable that is said to lead the ship, and to trail it.
 EARLY = "the direct wave arrives before the offsets allow, and the floor does not show which is wrong"
-ADVICE = "give offset_shift (--offset-shift) for a wrong layback, or time_zero (--time-zero) if the times are right"
+ADVICE = "give offset_shift (--offset-shift) or time_zero (--time-zero); zero says that the offsets or times are right"
 
 
 def check_offsets(

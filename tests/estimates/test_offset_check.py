@@ -53,6 +53,16 @@ def test_an_early_direct_wave_in_shallow_water():
     assert not check_offsets(line)
 
 
+def test_an_early_gun_that_a_layback_explains_as_well_needs_the_user():
+    early = streamer_line(1, depth=60)[0].with_t0(-80 / 1500)
+    with pytest.raises(ValueError, match=r"direct wave arrives before.*offset_shift.*time_zero"):
+        od.demultiple(early)
+    assert check_offsets(early, sea=od.Sea(time_zero=0.0)).shift == pytest.approx(-80, abs=12)
+    settings = od.demultiple(early, offset_shift=0, radon=False).settings
+    assert settings["time_zero"] == pytest.approx(-80 / 1500, abs=0.016)  # A wavelet is taken to peak so much later.
+    assert settings["water_depth"] == pytest.approx(60, abs=6)
+
+
 @pytest.mark.parametrize(("depth", "shift"), [(80, 55), (80, -55)])
 def test_the_multiples_tell_a_layback_from_a_gun_delay(depth, shift):
     shot = od.synthetic.crowded_gather(100 + 25.0 * np.arange(40), water_depth=depth, n_samples=400)[0]

@@ -85,7 +85,7 @@ def likeliest_scale(gather: Gather, period: float, velocity: float, spacing: boo
     stated, shown = _fit(near)[0], {}
     for unit, ratio in [(unit, 1.0) for unit in UNITS if unit != 1] + [(1.0, ratio) for ratio in SLIPS * spacing]:
         traces = NearTraces.of(_spaced(gather.with_offset(unit * require_offsets(gather)), ratio), period, velocity)
-        if not traces or traces.events.aperture <= period:
+        if not traces or traces.events.aperture <= period or not _has_moveout(traces):
             continue
         (odds, zero), against = _fit(traces), UNIT if ratio == 1 else SLIP
         # Sediments on land are commonly up to twice as fast as water, so there one such event is not enough.
@@ -98,6 +98,13 @@ def likeliest_scale(gather: Gather, period: float, velocity: float, spacing: boo
 def _spaced(gather: Gather, ratio: float) -> Gather:
     nearest = np.sign(offset := require_offsets(gather)) * np.abs(offset).min()
     return gather.with_offset(nearest + ratio * (offset - nearest))
+
+
+def _has_moveout(near: NearTraces) -> bool:
+    """Say whether the first wave in the water would bend across the spread. On a short one any flat event fits it."""
+    first = near.events.time[WaterWaves(near).floors[:1]].min(initial=near.events.first)
+    far = np.abs(require_offsets(near.spread)).max() / near.velocity
+    return bool(np.sqrt(first**2 + far**2 - near.nearest**2) > first + near.period / 2)
 
 
 def _fit(near: NearTraces, moves: bool = True) -> tuple[float, float]:

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from opdemult.core.errors import warn
+from opdemult.core.errors import quietly, warn
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.line import usual_step
 from opdemult.estimates.sea import sampled, with_spreading
 from opdemult.estimates.sea_floor import estimate_water
+from opdemult.geometry.arrivals import PULSE
 from opdemult.geometry.line_grid import LineGrid
 from opdemult.geometry.marine_checks import holds_multiples, warn_of_aliasing, warn_of_gap
 from opdemult.geometry.sea import Sea
@@ -22,7 +23,12 @@ def water_of(data: Any, sea: Sea, *options: Any) -> tuple[Sea, WaterModel | None
     some, spectrum = sampled(data)
     if not some.data.any():
         return sea, None
-    if (sea := estimate_water(data, sea, marine=True)).is_land:
+    given, sea = sea, estimate_water(data, sea, marine=True)
+    if given.water_depth is None and sea.floor_time < PULSE * spectrum.period:
+        # A floor within the wavelet predicts the primaries themselves, so the data must show that it is there.
+        with quietly():
+            sea = estimate_water(data, given)
+    if sea.is_land:
         warn("there is no water, so there are no water-layer multiples to remove; check water_depth")
         return sea, None
     sea = with_spreading(data, sea, some, spectrum)

@@ -23,12 +23,13 @@ BEND = 0.6  # The square of the water's velocity over that of the beds, as it us
 DISTINCT = 6.0  # The deviations of an echo that no other lag reaches by chance.
 SILENT = 0.003  # Of a trace's peak. Even deep beds are louder beside the floor's first multiple.
 QUIET = 30.0  # The power of noise is never so many times its mean.
+RIPPLE = 1.25  # The smoothed spectrum of white noise has a mean of about so many times its lower quartile.
 FINER = 4  # Linear interpolation between so many samples to each recorded one is exact enough.
 CONE = 0.5  # The sine of the widest angle at which an echo has about the vertical delay.
 
 
-def reflection_period(gathers: list[Gather]) -> float:
-    """Return the dominant period in s of the near traces. Neither swell nor white noise moves it."""
+def reflection_period(gathers: list[Gather], *, of_slope: bool = False) -> float:
+    """Return the dominant period in s of the near traces, or of their slope. Swell and white noise hardly move it."""
     components.require_one(gathers[0].headers.get("trid", 1))
     rows = [gather.data[np.argsort(np.abs(require_offsets(gather)))[: 4 * NEAR]] for gather in gathers]
     traces = np.concatenate(rows).astype(float)
@@ -38,8 +39,9 @@ def reflection_period(gathers: list[Gather]) -> float:
     if not power.any():
         return gathers[0].dt
     # White noise is all that there is over the quietest part of the band. What stands out of it counts in full.
-    white = np.quantile(power, 0.25, axis=1, keepdims=True)
-    power *= frequency * (1 - white / np.maximum(power, white + 1e-300)) ** 4
+    # The slope weighs the highest frequencies most, so there the noise's own ripples must go too.
+    white = np.quantile(power, 0.25, axis=1, keepdims=True) * (RIPPLE if of_slope else 1)
+    power *= frequency ** (3 if of_slope else 1) * (1 - white / np.maximum(power, white + 1e-300)) ** 4
     found, split = _dominant(frequency, power), _dominant(frequency, power * frequency**4) / 4
     if found < split:  # There are two bands. Reflections come and go, while swell and hiss are always there.
         low, high = (np.square(scipy.fft.irfft(spectra * band)) for band in (frequency < split, frequency >= split))

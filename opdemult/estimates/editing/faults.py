@@ -126,7 +126,8 @@ def _sections(some: Neighbours) -> tuple[np.ndarray, np.ndarray]:
             goes_on[AROUND:] &= events[last + 1 + AROUND :] < events[good].max() / 2
             count = 1 + np.cumprod(goes_on).sum()
             left = np.median(events[last : last + min(count, 2 * AROUND) + 1])
-            if count >= AROUND and events[good].max() > max(FEW, 2 * left):
+            is_alike = np.median(best[last : last + count]) > CLEAR  # Events that cross are not coherent either.
+            if count >= AROUND and events[good].max() > max(FEW, 2 * left) and not is_alike:
                 marks[int(beyond[0, 0] > ranked[last, 0] - STRONGER), way][last + 1 : last + 1 + count] = True
     return marks[0], marks[1] & ~marks[0]
 

@@ -21,6 +21,7 @@ FEWEST = 12  # Fewer traces may be alike by chance.
 FILLED, FULL = 0.005, 0.04  # After AGC, the usual sample has a larger share of the peak, and with noise a far larger.
 PARTS, LEVEL = 4, 0.55  # After AGC, so many parts of each trace usually differ by less in logarithmic size.
 RAISED = 3.0  # Over the unshared power at later times. Steady noise before the first arrival has twice that.
+SHARED = 0.25  # The coherence of a window that holds waves.
 SHOTS = 24  # They show how a line's traces change in size along the cable.
 
 
@@ -99,7 +100,11 @@ def _has_raised_noise(gather: Gather) -> bool:
     banded, step = in_band(far.recorded.data, period)
     some = Neighbours(banded, far.live[:, ::step], np.abs(require_offsets(far)), period / step)
     power = np.exp(2 * np.nan_to_num(some.levels[1:, 1:-2], nan=-np.inf))
-    if not np.median(power[:, 0]) > np.median(power) / 2 / RAISED or np.median(some.coherence[:, 1]) > 0.25:
+    if not np.median(power[:, 0]) > np.median(power) / 2 / RAISED or np.median(some.coherence[:, 1]) > SHARED:
+        return False
+    # Only waves hold the gain down, so there must be some, and noise is raised wherever there are none.
+    level, is_noise = np.median(power, axis=0), np.median(some.coherence[:, 1:-2], axis=0) <= SHARED
+    if is_noise.mean() > 0.75 or np.median(level[is_noise]) < level[0] / 2:
         return False
     noise = np.median(power * (1 - some.coherence[:, 1:-2]) / 2, axis=0)  # The rest is what neighbours share.
     return bool(np.median(power[:, 0]) > RAISED * np.quantile(noise[noise > 0], 0.25))

@@ -18,8 +18,8 @@ def find_swell(gather: Gather) -> np.ndarray:
     """Return the lowest band of a gather with offsets, or zeros unless swell fills it at most times."""
     traces, live, n = gather.recorded.data.astype(float), gather.live, gather.n_samples
     bias = live * traces.sum(axis=1, keepdims=True) / live.sum(axis=1, keepdims=True).clip(1)
-    # Differences weaken the swell, so that it cannot pass for the dominant frequency.
-    period = reflection_period([gather.with_data(np.diff(traces - bias, prepend=(traces - bias)[:, :1]))]) / gather.dt
+    # The slope has little swell, so that cannot pass for the dominant frequency.
+    period = reflection_period([gather.with_data(traces - bias)], of_slope=True) / gather.dt
     if n < 2 * period / EDGE[0] or period < 2 or len(traces) < 2 or not traces.any():  # Too few to tell it by.
         return 0 * gather.data
     scale, cycles = np.abs(traces).max(), scipy.fft.rfftfreq(n) * period

@@ -107,10 +107,11 @@ class GatherIndex:
             starts.append(first + rows)
             keys.append(values[rows])
             previous = values[-1]
-            heads.append(np.c_[fields["tracf"], fields["trid"]][rows])
+            heads.append(np.c_[fields["tracf"], fields["trid"], fields["offset"] * (fields["tracf"] == 0)][rows])
         edges, run_keys = np.append(np.concatenate(starts), file.n_traces), np.concatenate(keys)
         width = run_keys.shape[1] - (lines is not None)
         # The next tape may count from one again. A record that comes again with the same channel is another shot.
+        # Where channels have no numbers, their offsets tell them apart.
         if RECORDS.intersection(self.key.names) and _is_shot_by_shot(file, len(run_keys)):
             run_keys = np.c_[_times_before(np.c_[run_keys, np.concatenate(heads)]), run_keys]
         order = np.lexsort(run_keys.T[::-1])

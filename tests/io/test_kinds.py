@@ -141,3 +141,6 @@ def test_records_whose_numbers_start_again_stay_apart(tmp_path):
     assert [gather.data[:, 0].tolist() for gather in again] == [[k] * 3 for k in range(1, 7)]
     cables = segy_bytes(data, fldr=1 + shot % 3, tracf=1 + channel + 3 * (shot // 3))
     assert od.io.open_gathers(saved(tmp_path, cables), by="fldr").fold.tolist() == [6] * 3
+    for far, fold in (0, [3] * 6), (3, [6] * 3):  # No channel has a number.
+        blank = segy_bytes(data, fldr=1 + shot % 3, tracf=0, offset=25 * (1 + channel + far * (shot // 3)))
+        assert od.io.open_gathers(saved(tmp_path, blank), by="fldr").fold.tolist() == fold

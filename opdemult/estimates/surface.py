@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opdemult.core import checks
-from opdemult.core.errors import quietly
+from opdemult.core.errors import TooFewTraces, quietly
 from opdemult.core.gather import Gather
 from opdemult.core.line import ShotLine
 from opdemult.core.outliers import edited, usual_peak
@@ -60,6 +60,8 @@ def surface_settings(
     sea = Sea.of(sea, point_source=False, gain_power=0.0) if as_recorded else sea
     if sea.is_land:
         raise ValueError("surface multiples need a sea floor, but water_depth is zero; give it, or leave it out")
+    if isinstance(data, Gather) and not data.live.any():
+        raise TooFewTraces("every trace is dead")
     wavelet, (sample, spectrum) = as_wavelet(wavelet, data.dt), sampled(data)
     band = checks.band((0.0, spectrum.holding(BAND[isinstance(data, Gather)])) if band is None else band, data.dt)
     _check_length(length, data)

@@ -48,3 +48,8 @@ def test_the_water_layer_method_invents_no_floor_within_the_wavelet():
     gather = hyperbolas([(0.3, 1800, 1), (0.6, 2200, 0.7), (1.0, 2600, -0.6)], noise=0.4)
     with pytest.warns(od.QualityWarning, match="there is no water"):
         assert not od.water_layer_demultiple(gather).noise.data.any()
+
+
+def test_srme_says_that_a_gather_of_zeros_is_dead():
+    with pytest.raises(od.TooFewTraces, match="every trace is dead"):
+        od.srme(hyperbolas([]))

@@ -120,8 +120,9 @@ class _Prediction:
     def terms(self, traces: np.ndarray, margin: int, count: int | None = None) -> np.ndarray:
         plane = [(each, power) for each, powers in self.plane for power in range(powers)]
         spectra = [self.waves.compose(each, traces, power) for each, power in plane[:count]]
-        spectra += [echo[traces] * zone[traces, None] for echo in self.echoes for zone in self.zones]
-        return self.waves.time.with_margins(np.array(spectra[:count]), margin)
+        echoes = [(echo, zone) for echo in self.echoes for zone in self.zones][: count and count - len(spectra)]
+        spectra += [echo[traces] * zone[traces, None] for echo, zone in echoes]
+        return self.waves.time.with_margins(np.array(spectra), margin)
 
     def filtered(self, filters: np.ndarray) -> np.ndarray:
         *angles, last = np.split(self.waves.time.responses(filters), np.cumsum([count for _, count in self.plane]))

@@ -173,7 +173,7 @@ def _flatter(ridges: Ridges, trend: Velocity, trust: np.ndarray, layers: Layers,
     is_flat = is_slow & ~is_water & (speeds > STEEPEST * trend(time))
     if is_raw and layers.edges[0] and not (is_water & is_late & (peaks > CLEAR / 2)).any():
         # A floor without multiples has no peg-legs, wherever an event may happen to lie.
-        return scipy.ndimage.maximum_filter(is_flat & (peaks > (CLEAR + ALONE) / 2), size)
+        return scipy.ndimage.maximum_filter(is_flat & (peaks > ALONE), size)
     # A parent may be lost in a crowd, but an event that holds most of the energy at its time is in none.
     is_flat &= ~could_be | ((around[rows, columns] < CLEAR / 2) & (peaks > ALONE))
     is_flat &= around[:, np.searchsorted(time[:-1], (time - layers.period) / 2)] < CLEAR

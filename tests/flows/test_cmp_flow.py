@@ -318,7 +318,7 @@ def test_what_the_prediction_leaves_gets_no_finer_a_panel_than_the_gather():
 
 
 @pytest.mark.parametrize(
-    ("water", "seed"), [("shallow", 1004), *(("shelf", seed) for seed in (1002, 1004, 1017, 1027, 1038))]
+    ("water", "seed"), [("shallow", 1004), *(("shelf", seed) for seed in (1002, 1004, 1017, 1027, 1033, 1038))]
 )
 def test_wide_angle_primaries_pass_neither_for_slow_multiples_nor_for_reverberations(water, seed):
     record = random_gather(water, seed).without_multiples()

@@ -32,6 +32,16 @@ def is_beyond_doubt(near: NearTraces, doubt: float = 0.0) -> bool:
     return water_odds(near) > SURE + doubt and (grazes or water_odds(near, listens=False) > SURE)
 
 
+def is_borne_out(stated: NearTraces, corrected: NearTraces, doubt: float = 0.0) -> bool:
+    """Return whether the events' own times and moveouts favour a correction of time zero or of the offsets.
+
+    Any two beds have an echo, and some correction makes that the floor's. It would not have the water's moveout.
+    """
+    before, after = (float(WaterWaves(each, listens=False).odds.max()) for each in (stated, corrected))
+    multiple = spread_odds(corrected, 2 * corrected.lags[WaterWaves(corrected).odds.argmax()])
+    return after + min(multiple, 0) / 2 > before + doubt
+
+
 def water_odds(near: NearTraces, listens: bool = True) -> float:
     """Return the logarithmic odds of water, from its waves and echoes on the near traces and from the whole spread."""
     waves = WaterWaves(near, listens=listens)

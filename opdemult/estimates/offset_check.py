@@ -12,7 +12,7 @@ from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.line import ShotLine
 from opdemult.core.shots import Shots
 from opdemult.estimates.events import STEEPEST
-from opdemult.estimates.marine import is_beyond_doubt
+from opdemult.estimates.marine import is_beyond_doubt, is_borne_out
 from opdemult.estimates.near_traces import NEAR, NearTraces, reflection_period
 from opdemult.estimates.offsets import gross_errors
 from opdemult.estimates.origin import LATE, Origins, likeliest_shift
@@ -110,7 +110,12 @@ def check_offsets(
         return found
     moved = replace(found, shift=shift + float(np.nan_to_num(more)) * period * sea.velocity)
     doubt = LATE * (zero != (sea.time_zero or 0))
-    shown = [is_beyond_doubt(cast(NearTraces, near(number, moved)).retimed(zero), doubt) for number in numbers]
+    pairs = [[cast(NearTraces, near(number, each)) for each in (found, moved)] for number in numbers]
+    shown = [
+        is_beyond_doubt(after.retimed(zero), doubt)
+        and (moved == found or is_borne_out(before.retimed(sea.time_zero or 0), after.retimed(zero), doubt))
+        for before, after in pairs
+    ]
     if 2 * sum(shown) <= len(shown):
         return found
     if np.isnan(more):

@@ -13,6 +13,7 @@ import scipy.ndimage
 from opdemult.core.amplitude import local_power
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.spectrum import Spectrum
+from opdemult.estimates.marine import is_borne_out
 from opdemult.estimates.near_traces import NEAR, PULSE, NearTraces
 from opdemult.estimates.trial import FEWEST, PRODUCT, trial_primaries
 from opdemult.estimates.water_waves import LEAD, LEAD_ERROR, WaterWaves, timing
@@ -93,7 +94,8 @@ def firing_time(shots: Sequence[NearTraces]) -> float:
         if not (more := float(Origins.pooled(found).zero[NONE])):
             break
         zero += more
-    return zero
+    is_shown = zero and 2 * sum(is_borne_out(near, near.retimed(zero)) for near in shots) >= len(shots)
+    return zero if is_shown else 0.0
 
 
 def likeliest_shift(origins: Origins, gather: Callable[[], Gather], near: NearTraces) -> tuple[float, float]:

@@ -14,6 +14,7 @@ from opdemult.solvers.relevance import relevance
 
 Solver = Callable[..., Any]
 PASSES = 4  # Of the regression. Later ones only thin out taps that are small already.
+SILENT = 1e-12  # Of the data's peak. A model's wavelets have fainter tails, whose ratios overflow.
 KNEE = 0.03  # The residual, over the rms of the data, at which the L1 norm turns quadratic.
 
 
@@ -39,7 +40,7 @@ def fit_filters(
     filters = np.zeros((len(lags), 2 * reach + 1))
     terms, target = prediction.terms(misfit.traces, reach), misfit.sampled(data)
     sizes = [float(np.abs(each).max(initial=0)) for each in (*terms[: len(lags)], target)]
-    if not sizes[-1] or not any(sizes[:-1]):
+    if sizes[-1] <= SILENT * np.abs(data).max(initial=0) or not any(sizes[:-1]):
         return filters
     weight = (
         misfit.weight(misfit.power(misfit.sampled(residual) / sizes[-1]))

@@ -61,7 +61,7 @@ class Misfit:
 
     def weight(self, power: np.ndarray) -> np.ndarray:
         """Return the weights that bring a power to one. They are zero in the mute, and level off 90 dB down."""
-        return (self.live / np.sqrt(power + (1e-9 * power.max(initial=0) or 1))).astype(np.float32)
+        return (self.live / np.sqrt(power + max(1e-9 * power.max(initial=0) or 1, 1e-70))).astype(np.float32)
 
     def level(self, array: np.ndarray) -> float:
         """Return the mean level in dB of an array's samples, with its flat events played down."""

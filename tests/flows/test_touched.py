@@ -230,6 +230,23 @@ def test_a_burst_no_stronger_than_the_floor_spreads_to_no_other_trace(burst):
     assert score(earth()[1] * others, done.signal * others) > plain() - 1.5
 
 
+def typed_by_hand(seed):
+    """Two to four primaries and nothing else, of which the first has the water's velocity."""
+    rng, time = np.random.default_rng(seed), 0.004 * np.arange(600)
+    offset = rng.uniform(0, 200) + np.linspace(0, rng.uniform(1500, 3000), rng.integers(30, 70))
+    times = np.sort(rng.uniform(0.2, 1.2, rng.integers(2, 5)))
+    speeds = 1500 + rng.uniform(400, 1200) * (times - times[0])
+    waves = [ricker(time - np.hypot(t, offset[:, None] / v)) for t, v in zip(times, speeds)]
+    return od.Gather(np.float32(sum((-1) ** n * wave for n, wave in enumerate(waves))), dt=0.004, offset=offset)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("seed", [3, 5, 6, 13, 22, 32])
+def test_a_few_primaries_in_silence_are_neither_moved_nor_removed(seed):
+    done = od.demultiple(gather := typed_by_hand(seed))
+    assert done.settings["time_zero"] == done.settings["offset_shift"] == 0 and snr(gather, done.signal) > 30
+
+
 def test_a_sparker_gather_is_the_same_earth():
     small = od.demultiple(od.Gather(earth()[0].data, dt=0.004 / 16, offset=OFFSET / 16))
     assert small.settings["water_depth"] == pytest.approx(DEPTH / 16, rel=0.03)

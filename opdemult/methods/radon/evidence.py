@@ -54,7 +54,8 @@ def share_of_multiples(
         below, is_wide = _below_crossings(nmo, period)
         # At wide angles shallow primaries are slow and strong too. Multiples there would also fill the narrow angles.
         narrow = below * _narrow_angles(nmo, period)
-        filled = np.vdot(share, seen := narrow * (slow != 0)) / (seen.sum() or 1)
+        borne = finely(power(gather.data) / found)  # Not what a fit leaves in a silence
+        filled = np.vdot(share * borne, seen := narrow * (slow != 0)) / (seen.sum() or 1)
         share *= (narrow + (1 - narrow) * min(filled / FILLED, 1) ** 2) * (1 if is_wide else below)
     return share if predicted is None else np.maximum(share, finely(residue * power(predicted.data) / found))
 

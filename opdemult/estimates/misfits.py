@@ -8,7 +8,6 @@ import numpy as np
 from opdemult.core.amplitude import local_power
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.line import ShotLine
-from opdemult.core.spectrum import dominant_period
 from opdemult.core.subsets import spread
 from opdemult.core.traces import Traces
 from opdemult.core.velocity import Velocity
@@ -109,13 +108,6 @@ def flat_events(gather: Gather, velocity: Velocity, period: float) -> np.ndarray
     normal = weighted @ shapes.transpose(0, 2, 1)
     sizes = np.linalg.solve(normal + np.eye(2) * (1e-6 * normal[:, :1, :1] + 1e-30), weighted @ corrected.T[..., None])
     return scale * (nmo @ ((sizes * shapes).sum(axis=1).T * live).astype(gather.dtype))
-
-
-def leaves_less(one: Gather, other: Gather, velocity: Velocity, start: float) -> bool:
-    """Return whether one estimate of the primaries is the weaker from the time `start` on, with all times alike."""
-    misfit = flat_misfit(one, velocity, dominant_period(one.data, one.dt), 1, start=start)
-    first, second = (misfit.power(misfit.sampled(each.data / (np.abs(one.data).max() or 1))) for each in (one, other))
-    return bool(((first - second) * misfit.weight(first + second) ** 2).sum() < 0)
 
 
 def by_distance(gather: Traces, marked: Any, count: int | None = None) -> np.ndarray:

@@ -12,7 +12,6 @@ from opdemult.core.start_time import start_times
 from opdemult.core.velocity import as_velocity
 from opdemult.estimates.correction import is_corrected
 from opdemult.estimates.editing.edits import edit_traces
-from opdemult.estimates.misfits import leaves_less
 from opdemult.estimates.moveout import ResidualMoveout
 from opdemult.estimates.sea import estimate_sea
 from opdemult.estimates.sea_floor import depth_at, estimate_water
@@ -54,12 +53,8 @@ def _separate(gather: Gather, given: Options, evidence: dict[str, Any]) -> Separ
         raise TooFewTraces("every trace is dead")
     options, sea = _choices(usable, given)
     primaries, fit, done = _steps(usable, sea, options, evidence)
-    # Without the floor's reflection its multiples are half predicted, and moveout alone may leave less of them.
-    if options.predict and warn_of_muted_floor(usable, sea) and given.predict is None and done.predict and done.radon:
-        known = replace(options, predict=False, **done.keywords("velocity", "bubble", *SPREADING))
-        alone = _steps(usable, replace(sea, **done.keywords(*SPREADING)), known, {})
-        if leaves_less(alone[0], primaries, done.velocity, 2 * sea.floor_time):
-            primaries, fit, done = alone
+    if options.predict:
+        warn_of_muted_floor(usable, sea)
 
     def separate(primaries: Gather, fit: Any, done: Options, **extra: Any) -> Separation[Gather]:
         details = {"panel": fit and (lambda: fit.panel), "settings": chosen(**done.keywords()), **extra}

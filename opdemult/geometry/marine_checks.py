@@ -18,16 +18,15 @@ STRONG = 0.7
 ONSET = 0.1
 
 
-def warn_of_muted_floor(gather: Gather, sea: Sea) -> bool:
-    """Warn and return True if some trace starts after the floor's reflection, at under 60 degrees."""
+def warn_of_muted_floor(gather: Gather, sea: Sea) -> None:
+    """Warn if some trace starts after the floor's reflection, at under 60 degrees."""
     across, start = np.abs(require_offsets(gather)) / sea.velocity, gather.time[gather.live.argmax(axis=1)]
     is_late = start - (sea.time_zero or 0) > np.hypot(sea.floor_time, across)
-    if is_muted := bool((is_late & gather.live.any(axis=1) & (across < 3**0.5 * sea.floor_time)).any()):
+    if (is_late & gather.live.any(axis=1) & (across < 3**0.5 * sea.floor_time)).any():
         warn(
             "a mute or a late start cuts into the sea floor's reflection, so its multiples are only partly predicted "
             "and more of them stay; give the data before the mute if you have them"
         )
-    return is_muted
 
 
 def warn_of_aliasing(

@@ -20,7 +20,7 @@ from opdemult.operators.wavefield.prediction import Kind, Terms
 from opdemult.operators.wavefield.surface import Surface
 
 EDGE_WAVELENGTHS = 6.0  # The spread is continued, and faded out, over so many dominant wavelengths.
-FILLED = 4.0  # A mute is filled so many times as far. It cuts the strongest events, whose fading would diffract.
+FILLED = 5.0  # A mute is filled so many times as far. It cuts the strongest events, whose fading would diffract.
 LEAST_SPREAD = 0.01  # The least error in an event's squared slowness, as a fraction of the water's.
 
 

@@ -9,6 +9,9 @@ from opdemult.core.velocity import Velocity
 from opdemult.core.windows import ramp
 from opdemult.operators.moveout.normal_moveout import NormalMoveout
 
+DECAY = 2  # The power of its time by which an event falls with offset, from spreading and from its ghosts.
+LIVE = 0.9  # An interpolated mask rings by less beside the mute's edge.
+
 
 def mute_filling(gather: Gather, velocity: Velocity, reach: float) -> Callable[[np.ndarray], np.ndarray]:
     """Return a function that continues events of a velocity into the mutes of live traces, fading over `reach` m.
@@ -19,7 +22,7 @@ def mute_filling(gather: Gather, velocity: Velocity, reach: float) -> Callable[[
     axes = {"n_samples": gather.n_samples, "dt": gather.dt, "t0": gather.t0, "dtype": gather.dtype}
     nmo = NormalMoveout(distance, velocity, **axes)  # type: ignore[arg-type]
     order, rank = np.argsort(distance, kind="stable"), np.arange(gather.n_traces)[:, None]
-    live, x = (nmo.correction @ gather.live.astype(gather.dtype))[order] > 0.99, distance[order]
+    live, x = (nmo.correction @ gather.live.astype(gather.dtype))[order] > LIVE, distance[order]
     inner = np.maximum.accumulate(np.where(live, rank, 0))
     outer = np.minimum.accumulate(np.where(live, rank, rank[-1])[::-1])[::-1]
     gaps = [
@@ -27,4 +30,10 @@ def mute_filling(gather: Gather, velocity: Velocity, reach: float) -> Callable[[
     ]
     source = order[np.where(gaps[0] <= gaps[1], inner, outer)][np.argsort(order)]
     fade = ramp(reach - np.minimum(*gaps), reach)[np.argsort(order)].astype(gather.dtype)
-    return lambda samples: samples + hidden * (nmo @ (fade * np.take_along_axis(nmo.correction @ samples, source, 0)))
+    gain = (np.maximum(gather.time, gather.dt) / gather.dt).astype(gather.dtype) ** DECAY
+
+    def filled(samples: np.ndarray) -> np.ndarray:
+        carried = fade * np.take_along_axis(nmo.correction @ (samples * gain), source, 0)
+        return samples + hidden * (nmo @ carried) / gain
+
+    return filled

@@ -297,8 +297,9 @@ def test_a_muted_sea_floor_does_not_lose_to_moveout_alone():
     gather, primaries = muted(earth()[0].time > 0.22 + OFFSET[:, None] / 1500)
     with pytest.warns(od.QualityWarning, match="cuts into the sea floor"):
         chosen, alone = (od.demultiple(gather, **known(), predict=flag) for flag in (None, False))
+        again = od.demultiple(gather, **chosen.settings)
     assert score(primaries, chosen.signal) > score(primaries, alone.signal) - 0.5
-    np.testing.assert_array_equal(od.demultiple(gather, **chosen.settings).signal.data, chosen.signal.data)
+    np.testing.assert_array_equal(again.signal.data, chosen.signal.data)
 
 
 def test_a_constant_velocity_leaves_room_for_slower_multiples():

@@ -13,6 +13,7 @@ from opdemult.geometry.sea import WATER_RANGE
 
 MARINE = 4.5  # The logarithmic odds of water that the waves on land seldom reach by chance.
 SMOOTH = 0.92  # The semblance of a floor's reflection.
+STEEP = 0.8  # The least slope of a direct wave, with the reflections that graze behind it.
 GUIDED = 2.2  # Not even the guided waves of shallow water are so many times slower than it.
 # Shares of each trace's peak: what any slow line may gain on the others by chance, and what a floor usually has.
 CROSSED, STRONG = 0.35, 0.5
@@ -28,8 +29,22 @@ def is_beyond_doubt(near: NearTraces, doubt: float = 0.0) -> bool:
 
     So an echo, which cyclic beds have too, is not enough: the floor must graze, or another wave must bear it out.
     """
-    grazes = near.events.slope[WaterWaves(near).floors[:1]].sum() > PRECRITICAL
-    return water_odds(near) > SURE + doubt and (grazes or water_odds(near, listens=False) > SURE)
+    return water_odds(near) > SURE + doubt and (grazes(near) or water_odds(near, listens=False) > SURE)
+
+
+def grazes(near: NearTraces) -> bool:
+    """Return whether the likeliest floor is recorded only at wide angles, as in shallow water."""
+    return bool(near.events.slope[WaterWaves(near).floors[:1]].sum() > PRECRITICAL)
+
+
+def has_direct_wave(near: NearTraces) -> bool:
+    """Return whether the record starts with a steep event as sound arrives. Times count from the shot.
+
+    Under some other offsets any bed and its multiples have the water's moveout, but no such wave comes before them.
+    """
+    events = near.events
+    is_due = np.abs(events.time - near.nearest - LEAD * near.period) < PULSE * near.period
+    return bool((is_due & (events.slope > STEEP) & (events.rise > CLEAR)).any())
 
 
 def is_borne_out(stated: NearTraces, corrected: NearTraces, doubt: float = 0.0) -> bool:

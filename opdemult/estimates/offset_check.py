@@ -12,7 +12,7 @@ from opdemult.core.gather import Gather, require_offsets
 from opdemult.core.line import ShotLine
 from opdemult.core.shots import Shots
 from opdemult.estimates.events import STEEPEST
-from opdemult.estimates.marine import is_beyond_doubt, is_borne_out
+from opdemult.estimates.marine import grazes, has_direct_wave, is_beyond_doubt, is_borne_out
 from opdemult.estimates.near_traces import NEAR, NearTraces, reflection_period
 from opdemult.estimates.offsets import gross_errors
 from opdemult.estimates.origin import LATE, Origins, likeliest_shift
@@ -110,13 +110,14 @@ def check_offsets(
         return found
     moved = replace(found, shift=shift + float(np.nan_to_num(more)) * period * sea.velocity)
     doubt = LATE * (zero != (sea.time_zero or 0))
-    pairs = [[cast(NearTraces, near(number, each)) for each in (found, moved)] for number in numbers]
-    shown = [
-        is_beyond_doubt(after.retimed(zero), doubt)
-        and (moved == found or is_borne_out(before.retimed(sea.time_zero or 0), after.retimed(zero), doubt))
-        for before, after in pairs
-    ]
-    if 2 * sum(shown) <= len(shown):
+
+    def is_shown(number: int) -> bool:
+        before, after = (cast(NearTraces, near(number, each)) for each in (found, moved))
+        before, after = before.retimed(sea.time_zero or 0), after.retimed(zero)
+        is_needed = moved == found or ((has_direct_wave(after) or grazes(after)) and is_borne_out(before, after, doubt))
+        return is_needed and is_beyond_doubt(after, doubt)
+
+    if 2 * sum(map(is_shown, numbers)) <= len(numbers):
         return found
     if np.isnan(more):
         raise ValueError(f"{EARLY}; {ADVICE}")

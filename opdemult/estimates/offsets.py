@@ -7,7 +7,7 @@ import numpy as np
 from opdemult.core.gather import Gather, require_offsets
 from opdemult.estimates.correction import is_corrected
 from opdemult.estimates.events import RISE
-from opdemult.estimates.marine import MARINE, spread_odds, water_odds
+from opdemult.estimates.marine import MARINE, has_direct_wave, spread_odds, water_odds
 from opdemult.estimates.near_traces import NEAR, NearTraces
 from opdemult.estimates.origin import LATE, NONE, Origins
 from opdemult.estimates.water_waves import CLEAR, SURE, WaterWaves
@@ -90,6 +90,7 @@ def likeliest_scale(gather: Gather, period: float, velocity: float, spacing: boo
         (odds, zero), against = _fit(traces), UNIT if ratio == 1 else SLIP
         # Sediments on land are commonly up to twice as fast as water, so there one such event is not enough.
         is_better = odds > max(stated + against, RISE + CLEAR * (1 / 3 < ratio < 1))
+        is_better = is_better and (ratio == 1 or has_direct_wave(traces.retimed(zero)))
         if is_better and (water := water_odds(traces.retimed(zero))) > SURE + LATE * (zero != 0):
             shown[unit, ratio] = odds + water - against
     return max(shown, key=lambda scale: shown[scale], default=STATED if stated > MARINE else None)

@@ -53,6 +53,13 @@ def test_an_early_direct_wave_in_shallow_water():
     assert not check_offsets(line)
 
 
+@pytest.mark.parametrize("speed", [1800, 2000, 2250, 3000])
+def test_a_bed_on_land_and_its_multiples_are_no_sea_under_other_offsets(speed):
+    for time in 0.25, 0.4, 0.6:
+        events = [od.synthetic.Event(n * time, velocity=speed, amplitude=(-0.6) ** (n - 1)) for n in (1, 2, 3)]
+        assert not check_offsets(od.synthetic.event_gather(events, 100 + 40.0 * np.arange(48), n_samples=550, dt=0.004))
+
+
 def test_an_early_gun_that_a_layback_explains_as_well_needs_the_user():
     early = streamer_line(1, depth=60)[0].with_t0(-80 / 1500)
     with pytest.raises(ValueError, match=r"direct wave arrives before.*offset_shift.*time_zero"):

@@ -6,6 +6,7 @@ import numpy as np
 
 from opdemult.core.amplitude import local_power, smoothed
 from opdemult.core.gather import Gather, require_offsets
+from opdemult.core.subsets import spread
 from opdemult.estimates.dips import SINES, discounted
 from opdemult.estimates.misfits import by_distance
 from opdemult.estimates.trend import ROCK
@@ -19,6 +20,7 @@ GATE = 4  # Times in a period.
 WIDEST = 1.4  # An arrival's time over its zero-offset time. At wider angles no correction leaves a hyperbola.
 CHANCE = 5.0  # The most evidence that noise gives.
 STRONG = 0.15  # Of a trace's peak.
+FLAT = 0.75  # The semblance of an event that is plainly flat.
 HARD = 4500.0  # In m/s. A correction that is 5% too fast leaves the sea floor the moveout of such rock.
 # What counts against flat events: shares of the slow ones, which may be multiples, and of those that rock or dip makes.
 SLOW_SHARE, ROCK_SHARE = 0.05, 0.3
@@ -35,7 +37,7 @@ def is_corrected(gather: Gather, period: float, expected: float = 0.0) -> bool |
     order = by_distance(gather, gather.live.any(axis=1))
     if order.size < 3 or gather.time[-1] <= period:
         return None
-    if ends_on_ellipse(gather, period):
+    if _has_flat_event(gather, order, period) or ends_on_ellipse(gather, period):  # These spare the scans.
         return True
     near, slowness = _NearTraces.of(gather, order, period), np.linspace(-0.3, 1, CURVES) / ROCK[0]
     evidence = near.evidence(slowness)
@@ -78,6 +80,18 @@ def ends_on_ellipse(gather: Gather, period: float) -> bool:
     # The velocity changes a little over those times. Statics on a slope, or a reduced time, leave a straight end.
     allowed = min(gather.dt / 2 + 0.03 * np.ptp(end), np.abs(np.polyval(np.polyfit(x, end, 1), x) - end).mean())
     return bool(0 < -slope < ROCK[0] ** -2 and misfit < allowed)
+
+
+def _has_flat_event(gather: Gather, order: np.ndarray, period: float) -> bool:
+    """Return whether a strong event is flatter over the whole spread than any rock and dip allow."""
+    rows, step = order[spread(order.size, TRACES)], max(round(period / gather.dt / GATE), 1)
+    traces, time = gather.data[rows, ::step], gather.time[::step]
+    traces = traces / np.maximum(np.abs(traces).max(axis=1, keepdims=True), np.finfo(traces.dtype).tiny)
+    stack, energy = smoothed(np.array([traces.sum(axis=0) ** 2, np.square(traces).sum(axis=0)]), [GATE])
+    # With its apex in the middle of the spread, an event keeps a quarter of its moveout.
+    least = np.ptp(np.hypot(time, np.abs(require_offsets(gather))[order[[0, -1]], None] / ROCK[1]), axis=0) / 4
+    is_flat = stack > FLAT * rows.size * (energy + 0.01 * energy.max())
+    return bool((is_flat & (least > period / 2) & (time > 2 * PULSE * period)).any())  # Earlier lies the time break.
 
 
 def _excess(evidence: np.ndarray, *rivals: np.ndarray) -> np.ndarray:
